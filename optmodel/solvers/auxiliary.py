@@ -1,5 +1,6 @@
 """The problems that the recoveries solve in place of the user's."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,18 @@ from optmodel.solvers.qp import QP, Duals, Program, zero_duals
 _RESOLVED = 1e-6  # of the largest cost: a hundred times what a solve to the default tolerance leaves in doubt
 
 
+def gradient(qp: Program[Any], x: Floats, duals: Duals | None = None) -> Floats:
+    """The objective's gradient at x, or with `duals` the Lagrangian's, found in extended precision."""
+    is_matrix = isinstance(qp.H, Matrix)
+    if duals is None:
+        return np.asarray(qp.H.exact_product(x, qp.f) if is_matrix else qp.H @ x + qp.f)
+    rows = stacked(stacked(qp.A, qp.Aeq), _identity(len(x)))
+    y = np.concatenate([duals.ineqlin, duals.eqlin, duals.upper - duals.lower])
+    if is_matrix:  # in one sum, since its parts may cancel
+        return stacked(qp.H, rows).exact_product(np.append(x, y), qp.f, True)
+    return rows.exact_product(y, gradient(qp, x), True)
+
+
 class Shift:
     """`problem` is `qp` with its origin at x, found in extended precision. Its objective lacks `constant`.
 
@@ -21,15 +34,10 @@ class Shift:
 
     def __init__(self, qp: Program[Any], x: Floats, absorbed: Duals | None = None) -> None:
         self._qp, self._x = qp, x
-        self._absorbed = ineqlin, eqlin, lower, upper = absorbed or zero_duals(qp)
-        product = qp.H.exact_product(x, qp.f) if isinstance(qp.H, Matrix) else qp.H @ x + qp.f
-        self.constant = float(x @ (product + qp.f) / 2)
-        rows = stacked(qp.A, qp.Aeq)
-        if isinstance(qp.H, Matrix):  # in one sum, since its parts may cancel
-            whole = stacked(stacked(qp.H, rows), _identity(len(x)))
-            f = whole.exact_product(np.concatenate([x, ineqlin, eqlin, upper - lower]), qp.f, True)
-        else:
-            f = rows.exact_product(np.append(ineqlin, eqlin), product, True) + (upper - lower)
+        self._absorbed = absorbed or zero_duals(qp)
+        f = gradient(qp, x)
+        self.constant = float(x @ (f + qp.f) / 2)
+        f = f if absorbed is None else gradient(qp, x, absorbed)
         b, beq = qp.A.exact_product(-x, qp.b), qp.Aeq.exact_product(-x, qp.beq)
         self.problem: Program[Any] = Program(qp.H, f, qp.A, b, qp.Aeq, beq, qp.lb - x, qp.ub - x)
 
@@ -57,8 +65,8 @@ def settled_part(qp: Program[Any], solved: Program[Any], outcome: Outcome) -> Du
     """
     n, m, units = len(qp.f), len(qp.b), _units(qp)
     duals = outcome.duals
-    gradient = Shift(qp, outcome.x, duals).problem.f
-    level = (units[:n] * np.maximum(_RESOLVED * np.abs(solved.f), np.abs(gradient) / _RESOLVED**0.5)).max()
+    residual = gradient(qp, outcome.x, duals)
+    level = (units[:n] * np.maximum(_RESOLVED * np.abs(solved.f), np.abs(residual) / _RESOLVED**0.5)).max()
 
     def excess(y: Floats, unit: Floats) -> Floats:
         return np.asarray(np.maximum(y * (1 - _RESOLVED**2) - level / unit, 0.0))
@@ -91,19 +99,22 @@ def elastic_program(qp: Program[Any]) -> QP:
     )
 
 
-def recession_program(qp: QP) -> QP | None:
-    """Minimize f'd over the directions d, within a box, that have Hd = 0 and that no constraint blocks.
+def recession_programs(qp: QP, cost: Floats) -> Iterator[QP]:
+    """Minimize cost'd over the directions d, within a box, that have Hd = 0 and that no constraint blocks.
 
-    None if the bounds alone show that none descends.
+    The rounding of a huge entry of f would leave a small slope in doubt. So each further program holds at 0
+    the variables with the largest ones. There is none once the bounds alone show that no d descends.
     """
     n = len(qp.f)
-    Aeq = stacked(qp.Aeq, qp.H)
-    box = equilibrium(stacked(qp.A, Aeq), np.zeros(n))[:n]
-    lb, ub = np.where(np.isfinite(qp.lb), 0.0, -box), np.where(np.isfinite(qp.ub), 0.0, box)
-    if not np.any(qp.f * np.where(qp.f > 0, lb, ub)):
-        return None
-    b = np.where(np.isfinite(qp.b), 0.0, np.inf)
-    return Program(empty(n, n), qp.f, qp.A, b, Aeq, np.zeros(Aeq.rows), lb, ub)
+    Aeq, b = stacked(qp.Aeq, qp.H), np.where(np.isfinite(qp.b), 0.0, np.inf)
+    box = equilibrium(stacked(qp.A, Aeq), np.zeros(n))[:n] * (np.isinf(qp.lb) | np.isinf(qp.ub))
+    while True:
+        lb, ub = np.where(np.isfinite(qp.lb), 0.0, -box), np.where(np.isfinite(qp.ub), 0.0, box)
+        if not np.any(qp.f * np.where(qp.f > 0, lb, ub)):
+            return
+        yield Program(empty(n, n), cost, qp.A, b, Aeq, np.zeros(Aeq.rows), lb, ub)
+        slopes, cost = np.abs(qp.f) * box, qp.f
+        box = box * (slopes < _RESOLVED * slopes.max())
 
 
 def relaxed(qp: Program[Any], x: Floats) -> Program[Any]:

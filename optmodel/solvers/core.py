@@ -24,7 +24,7 @@ from optmodel.solvers.kernels import Monitor, clip, measure
 from optmodel.solvers.outcome import SOLUTIONS, Outcome, Stop
 from optmodel.solvers.qp import Duals, Program, zero_duals
 from optmodel.solvers.settings import ACTIVE_SET, INTERIOR_POINT, REFLECTIVE, Effort, Settings, Start
-from optmodel.solvers.tolerances import DEFAULT_TOLERANCE
+from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE, SHARP
 
 Algorithm = Callable[[Program[Any], Settings, Start, Monitor], Outcome]
 Answer = tuple[Outcome, Status]
@@ -32,6 +32,7 @@ Answer = tuple[Outcome, Status]
 _PACKAGES = {INTERIOR_POINT: "interior_point", ACTIVE_SET: "active_set", REFLECTIVE: "reflective"}
 _LIMITS = (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT)
 _MOST_REFINEMENTS = 3  # each gains about six digits
+_MOST_CROSSOVER_WORK = 1e8  # multiplications in its dense factors: some hundredths of a second
 _LINEAR = Settings(max_iterations=200, linear_solver="sparse")
 
 
@@ -134,8 +135,10 @@ class Recovery:
         if found.stop is Stop.STALLED and np.abs(found.x).max() <= np.abs(self.origin).max():
             found.stop = Stop.ROUNDING_LIMIT  # a correction need not be accurate to be enough
         claim = shift.undo(found)
+        claim.corrected = problem is None
         claim.distant &= bool(2 * np.abs(found.x).max() > np.abs(claim.x).max())  # or only the correction is
-        solved = solved and not (claim.distant or measure(shift.problem, found.x, found.duals).inflated)
+        own = measure(shift.problem, found.x, found.duals)
+        solved = solved and own.optimality <= ACCEPTABLE and not (claim.distant or own.inflated)
         if claim.stop is Stop.UNBOUNDED:
             claim.x = self.origin.copy()
         answer = self.consider(claim)
@@ -143,7 +146,14 @@ class Recovery:
         return answer
 
     def refine(self, answer: Answer) -> None:
-        """Correct a claimed solution for as long as that helps."""
+        """Improve a claimed solution by corrections, and then by pivoting if it is still in doubt."""
+        self.correct_repeatedly(answer)
+        outcome, status = self.best
+        in_doubt = outcome.stop in SOLUTIONS and not status.final and SHARP < _error(status) < inf
+        if in_doubt and self.settings.algorithm == INTERIOR_POINT and self.limit is not Stop.TIME_LIMIT:
+            self.cross_over()
+
+    def correct_repeatedly(self, answer: Answer) -> None:
         solved = self.qp
         for _ in range(_MOST_REFINEMENTS):
             outcome, status = answer
@@ -162,6 +172,21 @@ class Recovery:
             if status.stop is Stop.OPTIMAL and not _error(answer[1]) < _error(status):
                 return
 
+    def cross_over(self) -> None:
+        """Finish a small problem by pivoting, which the ill-conditioning near a degenerate point spares.
+
+        The pivots are not iterations of the user's algorithm, so they stay out of its count and history.
+        """
+        (outcome, status), n = self.best, len(self.qp.f)
+        if n * n * (n + len(self.qp.b) + len(self.qp.beq)) > _MOST_CROSSOVER_WORK:
+            return
+        settings = replace(self.settings, algorithm=ACTIVE_SET, max_iterations=None)
+        first = replace(outcome, memory=None, duals=zero_duals(self.qp), iterations=0), status
+        pivoting = Recovery(self.qp, settings, self.start, self.monitor.silent(), first)
+        pivoting.refine(pivoting.correct(auxiliary.Shift(self.qp, outcome.x), Start(np.zeros(n))))
+        if pivoting.best is not first and pivoting.best[1].stop in SOLUTIONS:
+            self.best, self.bounded = pivoting.best, self.bounded or pivoting.bounded
+
     def solve_linear(self, lp: Program[Matrix]) -> Outcome:
         """Solve an auxiliary linear program, which always has a solution."""
         settings = replace(_LINEAR, thread_limit=self.settings.thread_limit)
@@ -178,7 +203,7 @@ class Recovery:
 
 
 def _error(status: Status) -> float:
-    return inf if status.residuals is None else status.residuals.worst
+    return inf if status.residuals is None else max(status.residuals.worst, status.coarseness)
 
 
 def _rank(status: Status) -> tuple[int, float]:
@@ -219,8 +244,14 @@ def _prove_unbounded(self: Recovery) -> None:
     status = self.consider(claim)[1]
     if status.final or status.residuals is None or not is_feasible(status.residuals, self.settings):
         return
-    if isinstance(qp.H, Matrix) and (lp := auxiliary.recession_program(qp)) is not None:
-        self.consider(replace(claim, certificate=self.solve_linear(lp).x))
+    if isinstance(qp.H, Matrix):
+        # Along a ray the gradient at any point has the slope of f, and at a near solution it has little else.
+        cost, (outcome, status) = qp.f, self.best
+        if status.stop in SOLUTIONS:
+            cost = auxiliary.gradient(qp, outcome.x, zero_duals(qp)._replace(eqlin=outcome.duals.eqlin))
+        for lp in auxiliary.recession_programs(qp, cost):
+            if self.consider(replace(claim, certificate=self.solve_linear(lp).x))[1].final or self.limit:
+                return
     self.bounded = True
 
 

@@ -61,7 +61,7 @@ cdef struct Typical:
 
 @cython.final
 cdef class Residuals:
-    cdef readonly double fval, backward_error, primal, dual, complementarity, gap
+    cdef readonly double fval, backward_error, primal, dual, complementarity, gap, coarseness
     cdef readonly double constrviolation, absolute_dual, absolute_gap, absolute_complementarity
     cdef readonly bint exact, inflated, cancels
     cdef readonly object doubts
@@ -73,6 +73,7 @@ cdef class Residuals:
     cdef Sums gradient
     cdef double* activity  # A x, in plain arithmetic
     cdef double* invariant  # of each stationarity equation, the terms that a move of the origin leaves alone
+    cdef double* harmless  # of each stationarity equation, the residual that is too small to be coarse
     cdef double* error  # of each variable, then of each row of A and Aeq
     cdef double* scratch
     cdef Typical typical

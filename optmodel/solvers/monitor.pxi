@@ -50,6 +50,12 @@ cdef class Monitor:
         """`note`, for an algorithm in Python."""
         self.note(iteration, fval, primal, dual, progress)
 
+    def silent(self):
+        """A monitor on the same clock, for a run that is no part of this history."""
+        cdef Monitor other = Monitor(INFINITY)
+        other.deadline, other.ticker, other.work = self.deadline, self.ticker, self.work
+        return other
+
     def __iter__(self):
         return map(self.__getitem__, range(len(self)))
 

@@ -12,7 +12,6 @@ left, as the simplex method leaves its nonbasic ones.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -43,8 +42,7 @@ def is_linear(qp: Program[Any]) -> bool:
 
 def at_vertex(qp: QP, answer: core.Answer, settings: Settings, monitor: Monitor) -> tuple[core.Answer, bool]:
     """A solution moved to a vertex and checked again, and whether that succeeded. If not, it still solves."""
-    clock = Monitor(monitor.deadline - perf_counter())  # the history stays that of the first solve
-    clock.ticker, random = monitor.ticker, np.random.default_rng(0)
+    clock, random = monitor.silent(), np.random.default_rng(0)
 
     def first_to_pass(points: Iterable[Floats]) -> core.Answer | None:
         for x in points:

@@ -242,7 +242,7 @@ class Reference:
         found["violation"] = (-np.minimum(below, above) / (tolerance * lengths + widths)).max()
         # The excess over the optimum is ½e'He + Σ multiplier × slack, here with every weight put back to 1.
         excess = (
-            error @ (plant.curvature @ error) / 2
+            error @ accurate_residual(plant.curvature, error, 0 * error) / 2
             + np.where(self.y > 0, above, below)[self.signed].clip(0).sum()
         )
         allowed = tolerance * (plant.scale + lengths[self.signed].sum())

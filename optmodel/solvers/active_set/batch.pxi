@@ -189,6 +189,8 @@ cdef class Worker:
         cdef double relative = max(self.residuals.primal, self.residuals.dual, self.residuals.complementarity)
         if not max(absolute, self.residuals.constrviolation) <= self.solver.point.absolute_tolerance:
             return False
+        if self.residuals.coarseness:
+            return False
         return self.residuals.exact or (
             max(relative, self.residuals.gap) <= self.batch.rough_error
             and self.residuals.within(self.batch.constraint_tolerance, self.batch.optimality_tolerance)

@@ -10,6 +10,9 @@ What rounding does not explain is compared with the *invariant* size, which a mo
 for stationarity the gradient and the multipliers' terms, and for a constraint the distances to its variables'
 bounds, or 1 if that is less. The tolerances apply to these figures.
 
+An exact point is still *coarse* if it leaves more than a correctly rounded one would, and its terms are so
+large that the difference could show in x.
+
 An equation without a constant may have only rounding errors for terms, as where a flow of zero meets a demand
 of zero. So sizes have a floor, which is that of the problem's smaller equations (compare Arioli, Demmel and
 Duff, 1989).
@@ -18,6 +21,7 @@ Duff, 1989).
 cdef double NOISE = 1e-8  # of the largest of its kind; a smaller value need not be more than an error
 cdef double FLOOR_OVER_CONSTANT = 1e4  # so that no floor hides an equation in small units
 cdef double DROWNED = 1e-12  # of its terms; such a cost may be part of a slope that their rounding hides
+cdef double COARSE = 1e-8  # of an equation's invariant size
 cdef double CANCELLATION = 100
 cdef Py_ssize_t MOST_DOUBTS = 5
 
@@ -93,6 +97,11 @@ cdef inline double backward(double residual, double terms, double constant, doub
     return min(share(residual, terms), 1.0)
 
 
+cdef inline void note_coarseness(Residuals r, double excess, double size) noexcept nogil:
+    if excess > COARSE * size:
+        r.coarseness = max(r.coarseness, excess / size)
+
+
 cdef inline void need_typical(Residuals r) noexcept nogil:
     """Find the floors. Most exact points never need them."""
     cdef Py_ssize_t j
@@ -152,6 +161,8 @@ cdef double primal_error(
     """The error that a residual means in a constraint. Sets its backward error, and its `real` part."""
     real[0] = 0
     if residual <= ROUNDING * terms:
+        if residual > DBL_EPSILON * terms:
+            note_coarseness(r, residual - DBL_EPSILON * terms, largest(row.size, row.value))
         backward_error[0] = share(residual, terms)
         return 0
     need_typical(r)
@@ -278,12 +289,13 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
     cdef Sums g = r.gradient
     cdef Point point = r.point
     cdef const double* f = r.qp.f_
-    cdef double residual, high = 0, low = 0, unused = 0
+    cdef double residual, excess, high = 0, low = 0, unused = 0
     cdef Py_ssize_t j
     for j in range(r.qp.n):
         add_exactly(f[j], 1, g.high + j, g.low + j, g.terms + j)
         residual = g.high[j] + g.low[j]
         r.invariant[j] = fabs(residual) - g.terms[j]
+        r.harmless[j] = DBL_EPSILON * g.terms[j] + COARSE * fabs(residual)
         add_exactly(point.x[j], residual + f[j], &high, &low, &unused)
     judge_inflation(r)
     r.fval = (high + low if isfinite(low) else high) / 2
@@ -302,13 +314,17 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
         r.absolute_dual = max(r.absolute_dual, fabs(residual))
         r.error[j] = dual_error(r, j, fabs(residual), &r.backward_error)
         r.dual = max(r.dual, r.error[j])
+        excess = fabs(residual) - r.harmless[j]
+        if excess > COARSE * min(g.terms[j], 1.0) and (r.qp.H_ is None or is_curved(r.qp.H_, j)):
+            need_typical(r)
+            note_coarseness(r, excess, min(g.terms[j] + r.typical.gradient, 1.0))
         if 0 < fabs(f[j]) < DROWNED * g.terms[j] and not r.inflated:
             r.inflated = is_open_cost(r, j)
 
 
 cdef void judge(Residuals r, Point point) noexcept nogil:
     """Set every figure, where `gradient` holds Hx."""
-    r.point, r.has_typical = point, False
+    r.point, r.has_typical, r.coarseness = point, False, 0
     r.backward_error = r.primal = r.dual = r.complementarity = r.real_violation = 0
     r.constrviolation = r.absolute_dual = r.absolute_complementarity = 0
     r.signed_gap = r.gap_terms = r.gap_violation = 0
@@ -333,17 +349,16 @@ cdef class Residuals:
     """The figures of one point of a Program. A kernel may `measure` many, without the GIL.
 
     `primal`, `dual` and `complementarity` are the largest errors against the invariant sizes, and `gap` is
-    the duality gap over 1 + |fval|, all less what rounding explains. `doubts` lists the worst parts, as
-    ("x", j), ("A", i) or ("Aeq", i).
+    the duality gap over 1 + |fval|, all less what rounding explains. `coarseness` is 0 unless the point is
+    coarse. `doubts` lists the worst parts, as ("x", j), ("A", i) or ("Aeq", i).
     """
 
     def __cinit__(self, Program qp not None):
         cdef Py_ssize_t n = qp.n
         self.qp, self.memory, self.doubts = qp, Workspace.__new__(Workspace), ()
-        cdef double* at = <double*>self.memory.reserve(6 * n + 2 * qp.A.rows + qp.Aeq.rows, sizeof(double))
+        cdef double* at = <double*>self.memory.reserve(7 * n + 2 * qp.A.rows + qp.Aeq.rows, sizeof(double))
         self.gradient, self.invariant, self.scratch = Sums(at, at + n, at + 2 * n), at + 3 * n, at + 4 * n
-        at += 5 * n
-        self.activity, self.error = at, at + qp.A.rows
+        self.harmless, self.activity, self.error = at + 5 * n, at + 6 * n, at + 6 * n + qp.A.rows
 
     cdef void measure(self, Point point) noexcept nogil:
         """Set the figures for a Program whose H is a matrix."""

@@ -26,18 +26,22 @@ class Status:
     final: bool = True
     certificate: Duals | Floats | None = None
     distant: bool = False
+    coarseness: float = 0.0  # what a correction could still remove from a solution
 
 
 def check(qp: Program[Operator], outcome: Outcome, settings: Settings) -> Status:
     """Judge a claim on the user's data. Nothing is changed."""
     residuals, claim = measure(qp, outcome.x, outcome.duals), outcome.stop
     distant = residuals.inflated or (outcome.distant and residuals.cancels)
-    if claim is Stop.OPTIMAL and residuals.exact and not distant and residuals.meets(settings):
+    coarseness = 0.0 if outcome.corrected else residuals.coarseness
+    if claim is Stop.OPTIMAL and residuals.exact and not (distant or coarseness) and residuals.meets(settings):
         return Status(claim, residuals)
     if claim in SOLUTIONS:
         stop = _grade(claim, residuals, settings)
-        enough = residuals.sharp or residuals.worst <= _rough_error(claim, settings)
-        return Status(stop, residuals, enough and stop is not Stop.STALLED and not distant, None, distant)
+        coarseness *= residuals.sharp
+        rough = max(residuals.worst, coarseness) <= _rough_error(claim, settings)
+        final = (rough or (residuals.sharp and not coarseness)) and stop is not Stop.STALLED and not distant
+        return Status(stop, residuals, final, None, distant, coarseness)
     if claim in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT):
         return Status(claim, residuals)
     with np.errstate(all="ignore"):  # a certificate that overflows fails like any other
