@@ -53,7 +53,7 @@ cdef class Monitor:
     def silent(self):
         """A monitor on the same clock, for a run that is no part of this history."""
         cdef Monitor other = Monitor(INFINITY)
-        other.deadline, other.ticker, other.work = self.deadline, self.ticker, self.work
+        other.deadline, other.ticker, other.work = self.deadline, self.ticker, INFINITY
         return other
 
     def __iter__(self):

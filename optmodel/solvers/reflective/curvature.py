@@ -16,13 +16,15 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from optmodel.linalg.arrays import Bools, Floats
-from optmodel.linalg.matrix import dense, from_scipy
+from optmodel.linalg.matrix import dense, empty, from_scipy
 from optmodel.memory import require_memory
-from optmodel.solvers.qp import Operator
+from optmodel.solvers import active_set
+from optmodel.solvers.qp import Operator, Program
 from optmodel.solvers.reflective.hessian import Hessian
 from optmodel.solvers.reflective.kernels import inner
 from optmodel.solvers.reflective.newton import NewtonSolver
 from optmodel.solvers.reflective.reduced import FreeHessian, ReducedHessian
+from optmodel.solvers.settings import Settings, Start
 from optmodel.solvers.tolerances import CERTIFICATE_ERROR, EPSILON, ROUNDING
 
 _RAY_ERROR = 1e-12  # in the entries of a computed ray, beside its largest
@@ -127,6 +129,10 @@ class CriticalCone:
             for start in starts:
                 if (direction := self._descended(start)) is not None:
                     return Curvature(direction, True)
+        elif (M := FreeHessian(self.newton.H, self.free)).size <= _MOST_FOR_EIGENVALUES:
+            if (array := M.toarray()) is not None:
+                two_sided = self._on_face(self.free & (self.inward == 0))
+                return self._best_feasible(two_sided) or self._flattest(M, array)
         for on_face in self._smaller_faces(found):
             best = self._best_feasible(on_face) or best
             if best is not None and best.negative == found[0].negative:
@@ -154,6 +160,15 @@ class CriticalCone:
             if curvature <= 8 * self.newton.least_damping:
                 flat = Curvature(direction, False)
         return flat
+
+    def _flattest(self, M: FreeHessian, array: Floats) -> Curvature | None:
+        """Where H is semidefinite, the least d'Hd with inward'd = 1 is a convex problem."""
+        inward, n = self.inward[self.free], M.size
+        lb, ub = np.where(inward > 0, 0.0, -np.inf), np.where(inward < 0, 0.0, np.inf)
+        H, none = dense((array + array.T) / 2), np.zeros(0)
+        qp = Program(H, np.zeros(n), empty(0, n), none, dense(np.sign([inward])), np.ones(1), lb, ub)
+        found = active_set.solve(qp, Settings(), Start(np.zeros(n)), self.newton.monitor.silent())
+        return self._best_feasible([Curvature(M.step(found.x), False)])
 
     def _descent_starts(self, found: list[Curvature]) -> Iterator[Floats] | None:
         """Directions that may lie near a way down; or None if H is strictly copositive on the cone."""

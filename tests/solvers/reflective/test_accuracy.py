@@ -8,6 +8,7 @@ from scipy.linalg import hilbert
 from scipy.sparse.linalg import aslinearoperator
 
 from tests.support.applications import differences
+from optmodel.solvers import core
 from tests.support.calls import REFLECTIVE, solve
 from tests.support.kkt import assert_unbounded
 
@@ -120,7 +121,8 @@ def test_a_tiny_slope_along_a_free_ray(H, f, limits, form):
 
 
 @pytest.mark.parametrize("n", [10, 15, 50])
-def test_hilbert_problems(n, rng):
+def test_hilbert_problems(n, rng, monkeypatch):
+    monkeypatch.setattr(core, "_RECOVERIES", ())  # their search for a ray would count as iterations
     H, ones = hilbert(n), np.ones(n)
     for data in (
         {"H": H, "f": -ones, "lb": -1e6 * ones, "ub": 1e6 * ones},

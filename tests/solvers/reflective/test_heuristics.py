@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, hilbert
+from scipy.optimize import linprog
 from scipy.sparse.linalg import aslinearoperator
 
 import optmodel as om
@@ -66,9 +67,13 @@ def test_segments_carry_a_step_past_its_bounds():
     assert iterations(within(1e6, hilbert(50), -np.ones(50))) <= 30
 
 
-def test_the_cauchy_step_backs_up_a_poor_direction():
-    data = boxed(seeded(5), 30, 1e8)
-    assert iterations(data | {"f": 1e-5 * data["f"]}, max_pcg_iter=30) <= 60
+def test_the_cauchy_step_backs_up_a_poor_direction(monkeypatch):
+    def along_the_flattest_axis(_, gradient, *__):
+        return -1e9 * np.sign(gradient) * (abs(gradient) == abs(gradient).min())
+
+    monkeypatch.setattr(bounds, "subspace_step", along_the_flattest_axis)
+    x = np.linspace(-0.5, 0.5, 40)
+    assert_allclose(solve(within(1.0, np.eye(40), -x), REFLECTIVE, max_iterations=10).x, x, atol=1e-3)
 
 
 def test_the_last_step_joins_the_plane_if_pcg_takes_one_iteration():
@@ -127,10 +132,11 @@ def test_a_huge_penalty_does_not_send_the_others_far_off():
     assert result.exitflag == 4 and result.x.max() < 100
 
 
-def test_a_flat_direction_is_sought_on_smaller_faces():
-    B = seeded(0).integers(-2, 3, (3, 6))
-    data = {"H": B.T @ B, "f": np.zeros(6), "lb": np.zeros(6)}
-    assert solve(data, REFLECTIVE, np.zeros(6)).exitflag == 4
+@pytest.mark.parametrize("seed", range(30))
+def test_a_flat_direction_out_of_a_corner_is_found_if_there_is_one(seed):
+    B, zeros = seeded(seed).integers(-2, 3, (3, 6)), np.zeros(6)
+    exists = linprog(zeros, A_eq=np.vstack([B, zeros + 1]), b_eq=[0, 0, 0, 1]).success
+    assert solve({"H": B.T @ B, "f": zeros, "lb": zeros}, REFLECTIVE, zeros).exitflag == (4 if exists else 1)
 
 
 def test_equilibration_copes_with_a_tiny_diagonal_in_an_indefinite_H():
