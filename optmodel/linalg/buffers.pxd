@@ -49,6 +49,12 @@ cdef extern from "optmodel/linalg/simd.h" nogil:
     double dot "simd_dot"(Py_ssize_t size, const double* x, const double* y)
     void add_multiple "simd_axpy"(Py_ssize_t size, double factor, const double* x, double* y)
     double largest "simd_largest"(Py_ssize_t size, const double* x)
+    double sparse_dot(Py_ssize_t size, const int* index, const double* value, const double* x)
+    void sparse_axpy(Py_ssize_t size, double alpha, const int* index, const double* value, double* y)
+    void add_triplets(
+        Py_ssize_t begin, Py_ssize_t end, const int* row, const int* column, const double* value,
+        const double* x, double* y,
+    )
     void add_exactly(double a, double b, double* high, double* low, double* terms)
     void simd_axpy_exactly(
         Py_ssize_t size, double alpha, const double* x, double* high, double* low, double* terms

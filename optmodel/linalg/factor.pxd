@@ -25,9 +25,10 @@ cdef class Analysis:
     cdef readonly object order, counts
     cdef object parents, firsts, below_start, below
     cdef readonly double entries, work
-    cdef readonly bint supernodal
+    cdef readonly int short_count
 
-    cpdef Analysis find_pattern(self, Matrix K, bint supernodal)
+    cdef int put_short_first(self, int longest) except -1
+    cpdef Analysis find_pattern(self, Matrix K, int longest)
 
 
 cpdef Analysis analyse(Matrix K, object checkpoint=*)

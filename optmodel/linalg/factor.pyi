@@ -6,7 +6,7 @@ from typing_extensions import disjoint_base
 from optmodel.linalg.arrays import Floats, Ints
 from optmodel.linalg.matrix import Matrix
 
-SUPERNODAL_INTENSITY: float
+SHORT_COLUMN: int
 DISSECTION_INTENSITY: float
 
 @disjoint_base
@@ -27,9 +27,9 @@ class Analysis:
     counts: Ints
     entries: float
     work: float
-    supernodal: bool
+    short_count: int
     def __init__(self, K: Matrix, pivots: Ints) -> None: ...
-    def find_pattern(self, K: Matrix, supernodal: bool) -> Analysis: ...
+    def find_pattern(self, K: Matrix, longest: int) -> Analysis: ...
 
 def analyse(K: Matrix, checkpoint: Callable[[], object] | None = None) -> Analysis: ...
 def ldl(K: Matrix, positive: int | None = None, analysis: Analysis | None = None) -> Factor: ...

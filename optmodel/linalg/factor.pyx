@@ -11,6 +11,7 @@ sparsity alone::
 
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.limits cimport INT_MAX
 from libc.math cimport fabs, fma, sqrt, sqrtf
 from libc.stdlib cimport calloc, free, malloc, qsort
 from libc.string cimport memchr, memcpy, memset
@@ -21,7 +22,7 @@ from optmodel.linalg.buffers cimport (
     add_multiple, dot, doubles, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
     simd_gemv_transposed, simd_void,
 )
-from optmodel.linalg.matrix cimport Row, is_run, new_sparse
+from optmodel.linalg.matrix cimport Row, is_run
 
 from optmodel.memory import require_memory
 
@@ -59,8 +60,8 @@ cdef extern from "optmodel/linalg/panels.h" nogil:
 cdef enum:
     NONE = -1
 
-# Multiplications for each entry of L, above which dense panels beat plain loops.
-SUPERNODAL_INTENSITY = 8
+# Entries in a column of L, above which dense panels beat a list of updates. At most 256.
+SHORT_COLUMN = 16
 
 
 cdef class Factor:
@@ -101,27 +102,21 @@ cdef class Factor:
 
 
 cdef class SparseFactor(Factor):
-    """The part that the simplicial and supernodal LDL' share. Arrays are in pivot order."""
+    """What the sparse factors share. Arrays are in pivot order."""
 
     cdef Analysis analysis
-    cdef Matrix triangle
     cdef const int* order
     cdef const Py_ssize_t* below_start
     cdef const int* below
-    cdef double* diagonal
     cdef double* sign
-    cdef double* inverse_pivot
-    cdef double* permuted
 
-    cdef int prepare(self, Matrix K, Analysis analysis, Py_ssize_t positive, bint upper) except -1:
+    cdef int prepare(self, Matrix K, Analysis analysis, Py_ssize_t positive) except -1:
         cdef Py_ssize_t k, n = K.rows, supernodes = len(analysis.firsts) - 1
         self.size, self.analysis, self.memory = n, analysis, Workspace.__new__(Workspace)
         self.order = ints(analysis.order, n)
         self.below_start = offsets(analysis.below_start, supernodes + 1)
         self.below = ints(analysis.below, self.below_start[supernodes])
-        self.sign, self.inverse_pivot = self.memory.doubles(n), self.memory.doubles(n)
-        self.diagonal, self.permuted = self.memory.doubles(n), self.memory.doubles(n)
-        self.triangle = permuted_triangle(K, self.order, upper, self.diagonal)
+        self.sign = <double*>self.memory.reserve(n, sizeof(double))
         for k in range(n):
             self.sign[k] = 1 if self.order[k] < positive else -1
         return 0
@@ -155,6 +150,7 @@ include "ordering.pxi"
 include "cholesky.pxi"
 include "dense_saddle.pxi"
 include "double_double.pxi"
+include "extended.pxi"
 include "simplicial.pxi"
 include "schedule.pxi"
 include "supernodal.pxi"
@@ -168,13 +164,13 @@ cpdef Factor ldl(Matrix K, object positive=None, Analysis analysis=None):
     come from a matrix with exactly the same pattern.
     """
     analysis = analyse(K) if analysis is None else analysis
-    kernel = Supernodal if analysis.supernodal else Simplicial
+    kernel = Supernodal if analysis.short_count < K.rows else Simplicial
     return kernel(K, analysis, K.rows if positive is None else positive)
 
 
 cpdef Factor extended_ldl(Matrix K, Py_ssize_t positive, Analysis analysis):
     """As `ldl`, in twice the precision."""
-    return Extended(K, Analysis(K, analysis.order).find_pattern(K, False), positive)
+    return Extended(K, Analysis(K, analysis.order).find_pattern(K, K.rows), positive)
 
 
 cpdef Factor dense_saddle(Matrix H, Matrix C):
@@ -191,4 +187,5 @@ cpdef Analysis analyse(Matrix K, object checkpoint=None):
             "The sparse factor",
             "Couple fewer variables through H and the rows, or split the problem.",
         )
-    return analysis.find_pattern(K, analysis.work > <double>SUPERNODAL_INTENSITY * analysis.entries)
+    cdef bint fits = min(analysis.entries, K.stored + 0.5 * K.rows * <double>SHORT_COLUMN**2) < INT_MAX
+    return analysis.find_pattern(K, SHORT_COLUMN if fits else 0)

@@ -21,6 +21,9 @@ cdef class Matrix:
     cdef const Py_ssize_t* starts
     cdef const int* index
     cdef const double* value
+    cdef object list_array
+    cdef const int* row_of  # each entry, once `list_entries` has been called
+    cdef const int* long_rows  # and then `rows`
 
     cdef inline Row row(self, Py_ssize_t i) noexcept nogil:
         """Row i, with ascending columns. It may hold zeros, as dense rows usually do."""
@@ -30,6 +33,7 @@ cdef class Matrix:
             self.starts[i + 1] - self.starts[i], self.index + self.starts[i], self.value + self.starts[i]
         )
 
+    cdef int list_entries(self) except -1
     cdef void multiply(self, const double* x, double* y) noexcept nogil
     cdef void add_transposed(self, const double* y, double* x) noexcept nogil
     cdef void add_product_exactly(self, const double* x, Sums y) noexcept nogil

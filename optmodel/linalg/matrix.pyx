@@ -13,9 +13,9 @@ from libc.string cimport memcmp, memcpy, memset
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    NPY_DOUBLE, add_exactly, add_multiple, array_data, array_length, array_ndim, dot, doubles, ints, largest,
-    new_array, new_doubles, new_ints, new_offsets, offsets, simd_axpy_exactly, simd_dot_exactly, simd_gemv,
-    simd_gemv_transposed, simd_void,
+    NPY_DOUBLE, add_exactly, add_multiple, add_triplets, array_data, array_length, array_ndim, dot, doubles,
+    ints, largest, new_array, new_doubles, new_ints, new_offsets, offsets, simd_axpy_exactly,
+    simd_dot_exactly, simd_gemv, simd_gemv_transposed, simd_void, sparse_axpy, sparse_dot,
 )
 from optmodel.linalg.workspace cimport Workspace
 
@@ -25,42 +25,60 @@ include "equilibration.pxi"
 cdef object _SHARED_COLUMNS = np.arange(4096, dtype=np.int32)
 
 
+cdef enum:
+    LONG_ROW = 12  # entries
+
+
+cdef inline double row_times(Row row, const double* x) noexcept nogil:
+    if is_run(row):
+        return dot(row.size, row.value, x + row.index[0])
+    return sparse_dot(row.size, row.index, row.value, x)
+
+
+cdef inline void add_row(Row row, double weight, double* x) noexcept nogil:
+    if weight == 0:
+        return
+    if is_run(row):
+        add_multiple(row.size, weight, row.value, x + row.index[0])
+    else:
+        sparse_axpy(row.size, weight, row.index, row.value, x)
+
+
 cdef simd_void multiply(Matrix M, const double* x, double* y) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef Row row
-    cdef double total
+    cdef Py_ssize_t i, done = 0
+    cdef const int* long_row = M.long_rows
     if M.stored == M.rows * M.columns:
         memset(y, 0, M.rows * sizeof(double))
         simd_gemv_transposed(M.columns, M.rows, 1, M.value, M.columns, x, y)
-        return
-    for i in range(M.rows):
-        row = M.row(i)
-        if is_run(row):
-            total = dot(row.size, row.value, x + row.index[0])
-        else:
-            total = 0
-            for k in range(row.size):
-                total += row.value[k] * x[row.index[k]]
-        y[i] = total
+    elif M.row_of == NULL:
+        for i in range(M.rows):
+            y[i] = row_times(M.row(i), x)
+    else:
+        memset(y, 0, M.rows * sizeof(double))
+        while True:
+            i, long_row = long_row[0], long_row + 1
+            add_triplets(done, M.starts[i], M.row_of, M.index, M.value, x, y)
+            if i == M.rows:
+                break
+            y[i], done = row_times(M.row(i), x), M.starts[i + 1]
 
 
 cdef simd_void add_transposed(Matrix M, const double* y, double* x) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef Row row
-    cdef double weight
+    cdef Py_ssize_t i, done = 0
+    cdef const int* long_row = M.long_rows
     if M.stored == M.rows * M.columns:
         simd_gemv(M.columns, M.rows, 1, M.value, M.columns, y, x)
-        return
-    for i in range(M.rows):
-        weight = y[i]
-        if weight == 0:
-            continue
-        row = M.row(i)
-        if is_run(row):
-            add_multiple(row.size, weight, row.value, x + row.index[0])
-        else:
-            for k in range(row.size):
-                x[row.index[k]] += weight * row.value[k]
+    elif M.row_of == NULL:
+        for i in range(M.rows):
+            add_row(M.row(i), y[i], x)
+    else:
+        while True:
+            i, long_row = long_row[0], long_row + 1
+            add_triplets(done, M.starts[i], M.index, M.row_of, M.value, y, x)
+            if i == M.rows:
+                break
+            add_row(M.row(i), y[i], x)
+            done = M.starts[i + 1]
 
 
 cdef simd_void add_product_exactly(Matrix M, const double* x, Sums y) noexcept nogil:
@@ -115,6 +133,23 @@ cdef class Matrix:
     @property
     def data(self):
         return self.value_array if self.is_dense else self.value_array[:self.stored]
+
+    cdef int list_entries(self) except -1:
+        """Prepare for many products. Short rows are then read as one list, with no branch at their ends."""
+        if self.stored == self.rows * self.columns:
+            return 0
+        self.list_array = new_ints(self.stored + LONG_ROW + self.rows + 1)
+        cdef int* row_of = <int*>array_data(self.list_array)
+        cdef int* long_row = row_of + self.stored + LONG_ROW
+        cdef Py_ssize_t i, k
+        self.row_of, self.long_rows = row_of, long_row
+        for i in range(self.rows):
+            for k in range(LONG_ROW):  # the next rows overwrite the excess
+                row_of[self.starts[i] + k] = <int>i
+            long_row[0] = <int>i
+            long_row += self.starts[i + 1] - self.starts[i] > LONG_ROW
+        long_row[0] = <int>self.rows
+        return 0
 
     cdef void multiply(self, const double* x, double* y) noexcept nogil:
         """Overwrite y with M x."""

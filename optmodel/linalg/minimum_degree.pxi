@@ -71,7 +71,7 @@ cdef class Elimination:
 
     cdef void prune(self, Matrix graph) noexcept nogil:
         """Eliminate leaves while there are any. They cause no fill, and so need no element."""
-        cdef int i, leaf, following
+        cdef int i, queued = 0
         cdef Py_ssize_t k
         cdef Row row
         for i in range(self.n):
@@ -81,17 +81,19 @@ cdef class Elimination:
             self.element[i].visit = NONE
             for k in range(row.size):
                 self.node[i].degree -= row.index[k] == i
-        for i in range(self.n):
-            leaf = i
-            while leaf != NONE and self.node[leaf].weight and self.node[leaf].degree <= 1:
-                self.node[leaf].weight, self.pivots[self.pivot_count] = 0, leaf
-                self.pivot_count += 1
-                row, following = graph.row(leaf), NONE
-                for k in range(row.size):
-                    if self.node[row.index[k]].weight:
-                        following = row.index[k]
-                        self.node[following].degree -= 1
-                leaf = following
+            if self.node[i].degree <= 1:
+                self.pivots[queued] = i
+                queued += 1
+        while self.pivot_count < queued:
+            i = self.pivots[self.pivot_count]
+            self.node[i].weight, row = 0, graph.row(i)
+            self.pivot_count += 1
+            for k in range(row.size):
+                if self.node[row.index[k]].weight:
+                    self.node[row.index[k]].degree -= 1
+                    if self.node[row.index[k]].degree == 1:
+                        self.pivots[queued] = row.index[k]
+                        queued += 1
 
     cdef void load(self, Matrix graph, Py_ssize_t dense_degree) noexcept nogil:
         """Copy the rest of the graph without its dense nodes, which would be rescanned at every step."""

@@ -5,15 +5,19 @@
 DISSECTION_INTENSITY = 800
 
 cdef enum:
-    SHORT_COLUMN = 10
+    CHEAP_COLUMN = 10  # entries
+    NARROW_BAND = 3  # multiplications for each entry of L, up to which a pivot mostly waits for the last
+    LONG_BAND = 200  # columns
 
 
 cdef Analysis best_order(Matrix K, object checkpoint):
     cdef Analysis best = greedy_order(K, checkpoint)
+    if best.work <= NARROW_BAND * best.entries and K.rows >= LONG_BAND:
+        return from_both_ends(K, best)
     if not repays_dissection(best.work, K, 0):
         return best
     # Most nodes of a KKT matrix are cheap to eliminate, and the graph that they leave is quicker to dissect.
-    kept, rest, graph = without_short_subtrees(K, best, SHORT_COLUMN)
+    kept, rest, graph = without_short_subtrees(K, best, CHEAP_COLUMN)
     if repays_dissection(best.work, K, len(rest)):
         best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, checkpoint)]])))
     # But a short column may be the best separator of its neighbours. A second try gains half as much.
@@ -45,6 +49,57 @@ cdef Analysis greedy_order(Matrix K, object checkpoint):
     if first.work + 40 * (first.entries - (K.stored + K.rows) / 2) <= 100 * in_long_rows:
         return first
     return cheaper(first, Analysis(K, minimum_degree(K, dense, checkpoint)))
+
+
+cdef Analysis from_both_ends(Matrix K, Analysis plan):
+    """If the tree is mostly one path, as a band's is, eliminate its upper half from the top down.
+
+    The processor can then work on two pivots at once. Each row of L covers an interval of the path, so no
+    fill is added if the rows leave in the order in which their intervals begin.
+    """
+    cdef int k, j, n = <int>K.rows, root = 0, rival = 0
+    cdef const int* order = ints(plan.order, n)
+    cdef const int* parent = ints(plan.parents, n)
+    cdef Workspace memory = Workspace.__new__(Workspace)
+    cdef int* height = memory.ints(n)
+    for k in range(n):
+        if parent[k] != NONE:
+            height[parent[k]] = max(height[parent[k]], height[k] + 1)
+        root = k if height[k] > height[root] else root
+    cdef int top = height[root], wanted = top
+    if 8 * top < n:
+        return plan
+    cdef int* joins = memory.ints(n)  # the height at which each node's ancestors meet the path
+    cdef int* rank = memory.ints(n)
+    for k in range(root, -1, -1):
+        if k == root or (height[k] == wanted and parent[k] != NONE and rank[parent[k]]):
+            joins[k], rank[k], wanted = wanted, 1, wanted - 1
+        elif parent[k] != NONE:
+            joins[k] = joins[parent[k]]
+    for k in range(n):
+        rival = max(rival, 0 if rank[k] else height[k])
+    if 4 * rival > top:
+        return plan
+    cdef int* position = memory.ints(n)
+    cdef int* start = memory.ints(top + 4)
+    cdef Py_ssize_t p
+    cdef Row row
+    invert(n, order, position)
+    for k in range(n):
+        if rank[k] and 2 * height[k] > top:
+            row, j = K.row(order[k]), height[k]
+            for p in range(row.size):
+                j = min(j, joins[position[row.index[p]]])
+            rank[k] = 2 + top - j
+        start[rank[k] + 1] += 1
+    for k in range(top + 2):
+        start[k + 1] += start[k]
+    pivots = new_ints(n)
+    cdef int* pivot = ints(pivots, n)
+    for k in range(n):
+        pivot[start[rank[k]]] = order[k]
+        start[rank[k]] += 1
+    return Analysis(K, pivots)
 
 
 cdef object pattern_of(Matrix K):

@@ -47,6 +47,27 @@ INLINED void simd_axpy(ptrdiff_t size, double alpha, const double *x, double *y)
     for (int rest = size & 3; rest; rest--, i++) y[i] += alpha * x[i];
 }
 
+INLINED double sparse_dot(ptrdiff_t size, const int *index, const double *value, const double *x) {
+    double even = 0, odd = 0;
+    for (; size >= 4; size -= 4, index += 4, value += 4) {
+        even += value[0] * x[index[0]] + value[2] * x[index[2]];
+        odd += value[1] * x[index[1]] + value[3] * x[index[3]];
+    }
+    for (int k = 0; k < (size & 3); k++) even += value[k] * x[index[k]];
+    return even + odd;
+}
+
+INLINED void sparse_axpy(ptrdiff_t size, double alpha, const int *index, const double *value, double *y) {
+    for (ptrdiff_t k = 0; k < size; k++) y[index[k]] += alpha * value[k];
+}
+
+/* y += M·x, for the entries from `begin` to `end` of a matrix that lists the row and column of each. */
+INLINED void add_triplets(ptrdiff_t begin, ptrdiff_t end, const int *row, const int *column,
+                          const double *value, const double *x, double *y) {
+#pragma GCC unroll 2
+    for (ptrdiff_t k = begin; k < end; k++) y[row[k]] += value[k] * x[column[k]];
+}
+
 /* The largest magnitude in x, or NaN if x holds one. */
 INLINED double simd_largest(ptrdiff_t size, const double *x) {
     typedef long long Mask __attribute__((vector_size(32)));

@@ -1,147 +1,249 @@
-"""Sparse LDL' one row at a time, with no BLAS: the fastest way where the factor's columns are short."""
+"""Sparse LDL' of short columns, right-looking, with the target of every update listed beforehand.
+
+Such columns cost more in mispredicted branches than in arithmetic. So the analysis puts them first, by their
+height in the tree and then by length: neighbours are then independent, and go through the same unrolled loop.
+What they leave of the other columns is the Schur complement, which `Supernodal` goes on to factor.
+"""
+
+
+cdef struct Pivot:
+    double value, magnitude  # the latter of its terms
+
+
+cdef struct Tail:  # the entries of a short column under one of them, and where their updates are listed
+    int begin, end
+    Py_ssize_t target
+
+
+cdef inline inlined_void eliminate_column(
+    int length, double inverse, const int* below, double* column, const int* target, double* value,
+    Pivot* pivot,
+) noexcept nogil:
+    cdef Py_ssize_t a, b
+    cdef double entry, multiplier
+    for a in range(length):
+        entry = column[a]
+        column[a] = multiplier = entry * inverse
+        pivot[below[a]].value -= multiplier * entry
+        pivot[below[a]].magnitude += fabs(multiplier * entry)
+        for b in range(a + 1, length):
+            value[target[0]] -= multiplier * column[b]
+            target += 1
+
+
+cdef inline inlined_void spread_column(
+    int length, const int* below, const double* column, double entry, double* y
+) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(length):
+        y[below[a]] -= column[a] * entry
+
+
+cdef inline double gather_column(
+    int length, const int* below, const double* column, double entry, const double* y
+) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(length - 1, -1, -1):  # so that the newest result is needed last
+        entry -= column[a] * y[below[a]]
+    return entry
 
 
 cdef class Simplicial(SparseFactor):
-    """L is stored by columns. Its pattern is also kept by rows, so that no tree is walked while factoring."""
+    """`given` holds K under its diagonal, by columns, with a zero for each entry that a short column fills.
 
-    cdef double* value
-    cdef double* row_values  # the row being computed; all zero between rows
-    cdef Py_ssize_t* row_start
-    cdef int* row_columns
-    cdef Py_ssize_t* filled  # the end of what is computed so far in each column
-
-    def __init__(self, Matrix K, Analysis analysis, Py_ssize_t positive):
-        self.prepare(K, analysis, positive, False)
-        cdef Py_ssize_t j, p, n = self.size, entries = self.below_start[n]
-        self.value, self.row_values = self.memory.doubles(entries), self.memory.doubles(n)
-        self.row_start, self.row_columns = self.memory.offsets(n + 2), self.memory.ints(entries)
-        self.filled = self.memory.offsets(n)
-        self.factor_cost, self.solve_cost = analysis.work + 6 * entries + 8 * n, 2 * entries + 8 * n
-        for p in range(entries):
-            self.row_start[self.below[p] + 2] += 1
-        for j in range(n):
-            self.row_start[j + 2] += self.row_start[j + 1]
-        for j in range(n):
-            for p in range(self.below_start[j], self.below_start[j + 1]):
-                self.row_columns[self.row_start[self.below[p] + 1]] = <int>j
-                self.row_start[self.below[p] + 1] += 1
-
-    cdef int decompose(self, const double* shift) except -1 nogil:
-        cdef double* y = self.row_values
-        cdef double* value = self.value
-        cdef const int* below = self.below
-        cdef Py_ssize_t k, j, p, q, end
-        cdef double pivot, magnitude, entry, multiplier
-        cdef Row row
-        self.repaired = 0
-        for k in range(self.size):
-            row = self.triangle.row(k)
-            for p in range(row.size):
-                y[row.index[p]] = row.value[p]
-            pivot = self.diagonal[k] + shift[self.order[k]]
-            magnitude = fabs(pivot)
-            # Solve the rows above for this one.
-            for q in range(self.row_start[k], self.row_start[k + 1]):
-                j = self.row_columns[q]
-                entry, y[j] = y[j], 0
-                end = self.filled[j]
-                for p in range(self.below_start[j], end):
-                    y[below[p]] -= value[p] * entry
-                value[end] = multiplier = entry * self.inverse_pivot[j]
-                self.filled[j] = end + 1
-                pivot -= multiplier * entry
-                magnitude += fabs(multiplier * entry)
-            self.filled[k] = self.below_start[k]
-            self.inverse_pivot[k] = 1 / safe_pivot(self, k, pivot, magnitude)
-
-    cdef void substitute(self, double* x) noexcept nogil:
-        cdef double* y = self.permuted
-        cdef const double* value = self.value
-        cdef const int* below = self.below
-        cdef const Py_ssize_t* start = self.below_start
-        cdef Py_ssize_t j, p
-        cdef double entry
-        for j in range(self.size):
-            y[j] = x[self.order[j]]
-        for j in range(self.size):
-            entry = y[j]
-            for p in range(start[j], start[j + 1]):
-                y[below[p]] -= value[p] * entry
-        for j in range(self.size - 1, -1, -1):
-            entry = y[j] * self.inverse_pivot[j]
-            # From the far end, so that the newest result is needed last.
-            for p in range(start[j + 1] - 1, start[j] - 1, -1):
-                entry -= value[p] * y[below[p]]
-            y[j] = x[self.order[j]] = entry
-
-
-@cython.final
-cdef class Extended(Simplicial):
-    """The same elimination in 32 digits, about ten times slower.
-
-    A tiny pivot puts huge terms into later ones, and in 16 digits they wipe out what was there. Here they do
-    not, so a matrix that is only just quasidefinite can still be factored without pivoting.
+    A factorization turns its copy `value` into the short columns of L, and then the Schur complement.
     """
 
-    cdef Pair* entries
-    cdef Pair* inverses
-    cdef Pair* work
+    cdef int short_count
+    cdef unsigned char* length  # of each, under the diagonal
+    cdef Py_ssize_t* start  # of every column in `given`
+    cdef int* place  # the row of each entry of the other columns
+    cdef int* target  # in `value`, of each update of an entry under the diagonal
+    cdef double* given
+    cdef double* value
+    cdef double* diagonal
+    cdef Pivot* pivots
+    cdef double* inverse_pivot
+    cdef double* permuted
 
     def __init__(self, Matrix K, Analysis analysis, Py_ssize_t positive):
-        super().__init__(K, analysis, positive)
-        self.entries = <Pair*>self.memory.take(self.below_start[self.size], sizeof(Pair))
-        self.inverses = <Pair*>self.memory.take(self.size, sizeof(Pair))
-        self.work = <Pair*>self.memory.take(self.size, sizeof(Pair))
+        self.lay_out(K, analysis, positive)
 
-    cdef int decompose(self, const double* shift) except -1 nogil:
-        cdef Worker worker = Worker(NULL, NULL, borrowed(self.checkpoint), 0)
-        cdef Py_ssize_t k
-        cdef double cost
-        self.repaired = 0
-        for k in range(self.size):
-            self.decompose_row(k, shift, &cost)
-            must_stop(&worker, cost)
+    cdef int lay_out(self, Matrix K, Analysis analysis, Py_ssize_t positive) except -1:
+        self.prepare(K, analysis, positive)
+        cdef Py_ssize_t j, updates = 0, n = self.size, entries = self.below_start[analysis.short_count]
+        cdef Workspace memory = self.memory
+        self.short_count, self.length = analysis.short_count, <unsigned char*>memory.reserve(analysis.short_count, 1)
+        for j in range(self.short_count):
+            self.length[j] = <unsigned char>(self.below_start[j + 1] - self.below_start[j])
+            updates += self.length[j] * (self.length[j] - 1) // 2
+        cdef Py_ssize_t room = entries + 1
+        if self.short_count < n:
+            room += K.stored + updates
+        self.start = <Py_ssize_t*>memory.reserve(n + 1, sizeof(Py_ssize_t))
+        self.target = <int*>memory.reserve(updates, sizeof(int))
+        self.place = <int*>memory.reserve(room - entries, sizeof(int)) - entries
+        self.given = self.value = <double*>memory.reserve(room, sizeof(double))
+        self.diagonal, self.pivots = memory.doubles(n), <Pivot*>memory.reserve(n, sizeof(Pivot))
+        self.inverse_pivot = <double*>memory.reserve(2 * n, sizeof(double))
+        self.permuted = self.inverse_pivot + n
+        self.list_targets(K)
+        if self.short_count:
+            self.value = <double*>memory.reserve(self.start[n], sizeof(double))
+        self.factor_cost, self.solve_cost = updates + 6 * entries + 8 * n, 2 * entries + 8 * n
         return 0
 
-    cdef void substitute(self, double* x) noexcept nogil:
-        self.substitute_pairs(x)
-
-    cdef simd_void decompose_row(self, Py_ssize_t k, const double* shift, double* cost) noexcept nogil:
-        cdef Pair* y = self.work
-        cdef Py_ssize_t j, p, q
-        cdef Pair pivot, entry, term
-        cdef double magnitude, safe
+    cdef int list_targets(self, Matrix K) except -1:
+        """Fill in `given` and `target`, one target column at a time."""
+        cdef Py_ssize_t k, p, q, at, n = self.size, entries = self.below_start[self.short_count]
+        cdef Workspace scratch = Workspace.__new__(Workspace)
+        cdef int* position = <int*>scratch.reserve(n, sizeof(int))
+        cdef int* first_tail = scratch.ints(n + 2)
+        cdef Tail* tail = self.list_tails(first_tail, scratch)
+        cdef Py_ssize_t* slot = <Py_ssize_t*>scratch.reserve(n, sizeof(Py_ssize_t))  # of each row
+        cdef const int* below = self.below
+        cdef int* target
+        cdef int* place = self.place
+        cdef double* given = self.given
+        cdef int i
         cdef Row row
-        cost[0] = 0
-        y[k], self.filled[k] = Pair(0, 0), self.below_start[k]
-        row = self.triangle.row(k)
-        for p in range(row.size):
-            y[row.index[p]].high = row.value[p]
-        pivot = exact_sum(self.diagonal[k], shift[self.order[k]])
-        magnitude = fabs(pivot.high)
-        for q in range(self.row_start[k], self.row_start[k + 1]):
-            j = self.row_columns[q]
-            entry, y[j] = y[j], Pair(0, 0)
-            for p in range(self.below_start[j], self.filled[j]):
-                y[self.below[p]] = minus(y[self.below[p]], times(self.entries[p], entry))
-            self.entries[self.filled[j]] = times(entry, self.inverses[j])
-            term = times(self.entries[self.filled[j]], entry)
-            self.filled[j] += 1
-            cost[0] += 10 * (self.filled[j] - self.below_start[j])
-            pivot, magnitude = minus(pivot, term), magnitude + fabs(term.high)
-        safe = safe_pivot(self, k, pivot.high, DBL_EPSILON * magnitude)
-        self.inverses[k] = reciprocal(pivot if safe == pivot.high else Pair(safe, 0))
+        invert(<int>n, self.order, position)
+        memset(self.given, 0, entries * sizeof(double))
+        memset(slot, 0, n * sizeof(Py_ssize_t))
+        for k in range(self.short_count):
+            self.start[k], row = self.below_start[k], K.row(self.order[k])
+            for p in range(self.below_start[k], self.below_start[k + 1]):
+                slot[below[p]] = p
+            for p in range(row.size):
+                i = position[row.index[p]]
+                if i >= k:
+                    (self.given + slot[i] if i > k else self.diagonal + k)[0] = row.value[p]
+            for q in range(first_tail[k], first_tail[k + 1]):
+                target = self.target + tail[q].target - tail[q].begin
+                for p in range(tail[q].begin, tail[q].end):
+                    target[p] = <int>slot[below[p]]
+        at = entries
+        memset(slot, NONE, n * sizeof(Py_ssize_t))
+        for k in range(self.short_count, n):
+            self.start[k], row = at, K.row(self.order[k])
+            for p in range(row.size):
+                place[at] = i = position[row.index[p]]
+                given[at] = row.value[p]
+                at += i > k
+                if i == k:
+                    self.diagonal[k] = row.value[p]
+            for p in range(self.start[k], at if first_tail[k] < first_tail[k + 1] else 0):
+                slot[place[p]] = p
+            for q in range(first_tail[k], first_tail[k + 1]):
+                target = self.target + tail[q].target - tail[q].begin
+                for p in range(tail[q].begin, tail[q].end):
+                    if slot[below[p]] < self.start[k]:
+                        place[at], given[at], slot[below[p]] = below[p], 0, at
+                        at += 1
+                    target[p] = <int>slot[below[p]]
+        self.start[n] = at
+        return 0
 
-    cdef simd_void substitute_pairs(self, double* x) noexcept nogil:
-        cdef Pair* y = self.work
-        cdef Py_ssize_t j, p
+    cdef Tail* list_tails(self, int* first, Workspace memory) except NULL:
+        """The tails by the column that they update. Those of column k begin at first[k]."""
+        cdef Tail* tail = <Tail*>memory.reserve(self.below_start[self.short_count], sizeof(Tail))
+        cdef Py_ssize_t j, p, end, target = 0
+        for j in range(self.short_count):
+            for p in range(self.below_start[j], self.below_start[j + 1] - 1):
+                first[self.below[p] + 2] += 1
         for j in range(self.size):
-            y[j] = Pair(x[self.order[j]], 0)
+            first[j + 2] += first[j + 1]
+        for j in range(self.short_count):
+            end = self.below_start[j + 1]
+            for p in range(self.below_start[j], end - 1):
+                tail[first[self.below[p] + 1]] = Tail(<int>p + 1, <int>end, target)
+                first[self.below[p] + 1] += 1
+                target += end - p - 1
+        return tail
+
+    cdef int decompose(self, const double* shift) except -1 nogil:
+        self.eliminate(shift)
+        return 0
+
+    cdef simd_void eliminate(self, const double* shift) noexcept nogil:
+        """Factor the short columns."""
+        cdef Pivot* pivot = self.pivots
+        cdef double* value = self.value
+        cdef double* column = value
+        cdef const int* below = self.below
+        cdef const int* target = self.target
+        cdef Py_ssize_t j
+        cdef int length
+        cdef double inverse
+        self.repaired = 0
         for j in range(self.size):
-            for p in range(self.below_start[j], self.below_start[j + 1]):
-                y[self.below[p]] = minus(y[self.below[p]], times(self.entries[p], y[j]))
-        for j in range(self.size - 1, -1, -1):
-            y[j] = times(y[j], self.inverses[j])
-            for p in range(self.below_start[j], self.below_start[j + 1]):
-                y[j] = minus(y[j], times(self.entries[p], y[self.below[p]]))
-            x[self.order[j]] = y[j].high
+            inverse = self.diagonal[j] + shift[self.order[j]]
+            pivot[j] = Pivot(inverse, fabs(inverse))
+        if self.short_count:
+            memcpy(value, self.given, self.start[self.size] * sizeof(double))
+        for j in range(self.short_count):
+            self.inverse_pivot[j] = inverse = 1 / safe_pivot(self, j, pivot[j].value, pivot[j].magnitude)
+            length = self.length[j]
+            if length == 2:
+                eliminate_column(2, inverse, below, column, target, value, pivot)
+            elif length == 1:
+                eliminate_column(1, inverse, below, column, target, value, pivot)
+            elif length == 3:
+                eliminate_column(3, inverse, below, column, target, value, pivot)
+            elif length == 4:
+                eliminate_column(4, inverse, below, column, target, value, pivot)
+            else:
+                eliminate_column(length, inverse, below, column, target, value, pivot)
+            below, column, target = below + length, column + length, target + length * (length - 1) // 2
+
+    cdef void substitute(self, double* x) noexcept nogil:
+        self.forward(x)
+        self.backward(x)
+
+    cdef simd_void forward(self, const double* x) noexcept nogil:
+        """Put x in `permuted`, and substitute forward with the short columns."""
+        cdef double* y = self.permuted
+        cdef const double* column = self.value
+        cdef const int* below = self.below
+        cdef Py_ssize_t j
+        cdef int length
+        for j in range(self.size):
+            y[j] = x[self.order[j]]
+        for j in range(self.short_count):
+            length = self.length[j]
+            if length == 2:
+                spread_column(2, below, column, y[j], y)
+            elif length == 1:
+                spread_column(1, below, column, y[j], y)
+            elif length == 3:
+                spread_column(3, below, column, y[j], y)
+            elif length == 4:
+                spread_column(4, below, column, y[j], y)
+            else:
+                spread_column(length, below, column, y[j], y)
+            below, column = below + length, column + length
+
+    cdef simd_void backward(self, double* x) noexcept nogil:
+        """Substitute backward with the short columns, and put `permuted` back in x."""
+        cdef double* y = self.permuted
+        cdef const double* column = self.value + self.start[self.short_count]
+        cdef const int* below = self.below + self.start[self.short_count]
+        cdef Py_ssize_t j
+        cdef int length
+        cdef double entry
+        for j in range(self.short_count, self.size):
+            x[self.order[j]] = y[j]
+        for j in range(self.short_count - 1, -1, -1):
+            length, entry = self.length[j], y[j] * self.inverse_pivot[j]
+            below, column = below - length, column - length
+            if length == 2:
+                entry = gather_column(2, below, column, entry, y)
+            elif length == 1:
+                entry = gather_column(1, below, column, entry, y)
+            elif length == 3:
+                entry = gather_column(3, below, column, entry, y)
+            elif length == 4:
+                entry = gather_column(4, below, column, entry, y)
+            else:
+                entry = gather_column(length, below, column, entry, y)
+            y[j] = x[self.order[j]] = entry

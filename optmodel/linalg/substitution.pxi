@@ -33,10 +33,8 @@ cdef class Substitution:
     cdef Py_ssize_t size
     cdef const Panel* panel
     cdef int panels
-    cdef const int* order
     cdef const double* inverse_pivot
-    cdef double* x
-    cdef double* y  # x in pivot order
+    cdef double* y  # the right-hand side, and then the solution
     cdef Crew crew
     cdef double useful_threads
     cdef Schedule schedule  # empty if the factor is not cut
@@ -44,9 +42,9 @@ cdef class Substitution:
     cdef int* part_of  # each column
     cdef Updates updates
 
-    cdef int plan(self, SparseFactor factor, int panels, const Panel* panel, const int* parent) except -1:
+    cdef int plan(self, Simplicial factor, int panels, const Panel* panel, const int* parent) except -1:
         self.memory, self.size, self.panels, self.panel = factor.memory, factor.size, panels, panel
-        self.order, self.inverse_pivot, self.y = factor.order, factor.inverse_pivot, factor.permuted
+        self.inverse_pivot, self.y = factor.inverse_pivot, factor.permuted
         cdef Workspace scratch = Workspace.__new__(Workspace)
         cdef double* cost = <double*>scratch.reserve(panels, sizeof(double))
         cdef double total = 0
@@ -106,18 +104,12 @@ cdef class Substitution:
     cdef int equip(self, int threads) except -1 nogil:
         return muster(&self.crew, threads, self.useful_threads, None, self.memory)
 
-    cdef void solve(self, double* x) noexcept nogil:
-        cdef Py_ssize_t k
+    cdef void solve(self) noexcept nogil:
         if self.schedule.count:
-            self.x = x
             run_tasks(&self.crew, substitution_task, <void*>self, 2 * self.schedule.count)
-            return
-        for k in range(self.size):
-            self.y[k] = x[self.order[k]]
-        self.forward(Span(0, self.panels), self.y, <double*>self.crew.scratch)
-        self.backward(Span(0, self.panels), self.y, <double*>self.crew.scratch)
-        for k in range(self.size):
-            x[self.order[k]] = self.y[k]
+        else:
+            self.forward(Span(0, self.panels), self.y, <double*>self.crew.scratch)
+            self.backward(Span(0, self.panels), self.y, <double*>self.crew.scratch)
 
     cdef void solve_part_forward(self, Worker* worker, int t) noexcept nogil:
         cdef const Panel* part = &self.part[t]
@@ -125,8 +117,7 @@ cdef class Substitution:
         cdef double* y = <double*>worker.scratch
         cdef Py_ssize_t i, u
         cdef Update update
-        for i in range(part.first, part.first + part.width):
-            y[i] = self.x[self.order[i]]
+        memcpy(y + part.first, self.y + part.first, part.width * sizeof(double))
         for u in range(self.updates.start[t], self.updates.start[t + 1]):
             update = self.updates.update[u]
             source = &self.part[update.source]
@@ -147,8 +138,6 @@ cdef class Substitution:
         for i in range(part.height - part.width):
             wait_for(worker, 2 * self.schedule.count - 1 - self.part_of[part.below[i]])
         self.backward(self.schedule.task[t], self.y, <double*>worker.scratch + self.size)
-        for i in range(part.first, part.first + part.width):
-            self.x[self.order[i]] = self.y[i]
 
     cdef simd_void forward(self, Span span, double* y, double* gathered) noexcept nogil:
         cdef const Panel* panel

@@ -44,8 +44,8 @@ cdef int factor_task(void* factor, Worker* worker, int number) except -1 nogil:
 
 
 @cython.final
-cdef class Supernodal(SparseFactor):
-    """The indices of `triangle` are replaced by places in the panels."""
+cdef class Supernodal(Simplicial):
+    """The panels hold the columns after the short ones. The rows in `place` become places in the panels."""
 
     cdef Panel* panel
     cdef int panels, widest, tallest, tallest_batch
@@ -54,13 +54,12 @@ cdef class Supernodal(SparseFactor):
     cdef double useful_threads
     cdef Crew crew
     cdef Substitution substitution
-    cdef const double* shift
     cdef double* cost  # of each panel, with its updates
     cdef double* pivot
     cdef unsigned char* is_repaired
 
     def __init__(self, Matrix K, Analysis analysis, Py_ssize_t positive):
-        self.prepare(K, analysis, positive, True)
+        self.lay_out(K, analysis, positive)
         cdef Py_ssize_t n = self.size
         cdef Workspace scratch = Workspace.__new__(Workspace)
         cdef int* owner = <int*>scratch.reserve(n, sizeof(int))
@@ -85,7 +84,8 @@ cdef class Supernodal(SparseFactor):
             + sizeof(int) * (n + self.tallest)
         )
         muster(&self.crew, 1, 1, None, self.memory)
-        self.factor_cost, self.solve_cost = analysis.work / 16 + 16 * stored + 40 * n, stored + 20 * n
+        self.factor_cost += analysis.work / 16 + 16 * stored + 32 * (n - self.short_count)
+        self.solve_cost += stored + 12 * (n - self.short_count)
 
     cdef inline int depth(self) noexcept nogil:
         """The most columns of any product."""
@@ -93,16 +93,17 @@ cdef class Supernodal(SparseFactor):
 
     cdef Py_ssize_t lay_out_panels(self, int* owner) except -1:
         """Set the panel of each column in `owner`, and count the entries."""
-        self.panels = len(self.analysis.firsts) - 1
-        cdef const int* first = ints(self.analysis.firsts, self.panels + 1)
+        self.panels = len(self.analysis.firsts) - 1 - self.short_count
+        cdef const int* first = ints(self.analysis.firsts, 0) + self.short_count
+        cdef const Py_ssize_t* below_start = self.below_start + self.short_count
         cdef Py_ssize_t s, j, stored = 0
         cdef Panel* panel
         self.panel = <Panel*>self.memory.reserve(self.panels, sizeof(Panel))
         for s in range(self.panels):
             panel = &self.panel[s]
             panel.first, panel.width, panel.task = first[s], first[s + 1] - first[s], 0
-            panel.height = panel.width + <int>(self.below_start[s + 1] - self.below_start[s])
-            panel.below = self.below + self.below_start[s]
+            panel.height = panel.width + <int>(below_start[s + 1] - below_start[s])
+            panel.below = self.below + below_start[s]
             stored += <Py_ssize_t>panel.width * panel.height
             self.widest, self.tallest = max(self.widest, panel.width), max(self.tallest, panel.height)
             for j in range(first[s], first[s + 1]):
@@ -114,13 +115,13 @@ cdef class Supernodal(SparseFactor):
         return stored
 
     cdef void place_entries(self, int* local_row) noexcept nogil:
-        cdef int* index = <int*>self.triangle.index
+        cdef int* index = self.place
         cdef const Py_ssize_t* start
         cdef Py_ssize_t p
         cdef int s, j, height
         for s in range(self.panels):
             number_rows(&self.panel[s], self.panel[s].height, local_row)
-            start, height = self.triangle.starts + self.panel[s].first, self.panel[s].height
+            start, height = self.start + self.panel[s].first, self.panel[s].height
             for j in range(self.panel[s].width):
                 for p in range(start[j], start[j + 1]):
                     index[p] = j * height + local_row[index[p]]
@@ -185,16 +186,17 @@ cdef class Supernodal(SparseFactor):
         cdef Py_ssize_t k
         muster(&self.crew, self.threads, self.useful_threads, self.checkpoint, self.memory)
         self.substitution.equip(self.threads)
-        self.shift, self.repaired = shift, 0
+        self.eliminate(shift)
         if self.crew.size > 1:
             run_tasks(&self.crew, factor_task, <void*>self, self.schedule.count)
         else:
             alone = Worker(self.crew.scratch, NULL, self.crew.checkpoint, 0)
             self.factor_panels(&alone, Span(0, self.panels))
-        for k in range(self.size):
+        cdef unsigned char* first = <unsigned char*>memchr(self.is_repaired, 1, self.size)
+        if first and not self.repaired:
+            self.first_repaired = first - self.is_repaired
+        for k in range(self.size if first else 0):
             self.repaired += self.is_repaired[k]
-        if self.repaired:
-            self.first_repaired = <unsigned char*>memchr(self.is_repaired, 1, self.size) - self.is_repaired
         return 0
 
     cdef int factor_panels(self, Worker* worker, Span span) except -1 nogil:
@@ -241,20 +243,19 @@ cdef class Supernodal(SparseFactor):
         self.factor_columns(panel, scratch)
 
     cdef inline inlined_void assemble(self, const Panel* panel, double* magnitude) noexcept nogil:
-        """Overwrite the panel with its columns of the matrix."""
+        """Overwrite the panel with its columns of the Schur complement."""
         cdef double* value = panel.value
-        cdef const int* place = self.triangle.index
-        cdef const double* entry = self.triangle.value
+        cdef const int* place = self.place
+        cdef const double* entry = self.value
         cdef Py_ssize_t j, p, first = panel.first, width = panel.width, height = panel.height
-        cdef Py_ssize_t begin = self.triangle.starts[first], end = self.triangle.starts[first + width]
+        cdef Py_ssize_t begin = self.start[first], end = self.start[first + width]
         if end - begin + 1 < width * height:
             memset(value, 0, width * height * sizeof(double))
         for p in range(begin, end):
             value[place[p]] = entry[p]
         for j in range(width):
-            prefetch(self.shift + self.order[min(first + j + 12, self.size - 1)])
-            value[j * height + j] = self.diagonal[first + j] + self.shift[self.order[first + j]]
-            magnitude[j] = fabs(value[j * height + j])
+            value[j * height + j] = self.pivots[first + j].value
+            magnitude[j] = self.pivots[first + j].magnitude
 
     cdef inline inlined_void subtract(
         self, const Panel* source, const Update* update, const Panel* target, PanelScratch* scratch
@@ -347,4 +348,6 @@ cdef class Supernodal(SparseFactor):
                 column[i] *= inverse
 
     cdef void substitute(self, double* x) noexcept nogil:
-        self.substitution.solve(x)
+        self.forward(x)
+        self.substitution.solve()
+        self.backward(x)

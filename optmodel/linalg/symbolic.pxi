@@ -82,22 +82,24 @@ cdef void count_columns(
             count[parent[j]] += count[j]
 
 
-cdef object find_supernodes(int n, const int* parent, const int* count, bint for_threads):
-    """The first column of each supernode, and then n.
+cdef object find_supernodes(int n, const int* parent, const int* count, int short_count, bint for_threads):
+    """The first column of each supernode, and then n. The first `short_count` columns stand alone.
 
     A column joins the supernode that ends in its child if the explicit zeros that result cost less than a
     separate panel would. `for_threads`, the dense block that ends the factor is cut into several.
     """
-    cdef int j, found = 0, width = 0, widest
+    cdef int j, found = short_count, width = 0, widest
     result = new_ints(n + 1)
     cdef int* first = ints(result, n + 1)
     cdef double added, zeros = 0, below = 0
-    for j in range(n):
+    for j in range(short_count):
+        first[j] = j
+    for j in range(short_count, n):
         added = width * (count[j] - below)
         zeros += added
         widest = dense_panel_width(n - j + width) if for_threads and count[j] == n - j else WIDEST
         if (
-            j == 0 or parent[j - 1] != j or width >= widest
+            j == short_count or parent[j - 1] != j or width >= widest
             or (added and zeros * (5 + 0.15 * count[j]) > 150 + below * (8 + 0.4 * below))
         ):
             first[found], width, zeros = j, 0, 0
@@ -107,37 +109,48 @@ cdef object find_supernodes(int n, const int* parent, const int* count, bint for
     return result[:found + 1]
 
 
-cdef Matrix permuted_triangle(Matrix K, const int* order, bint upper, double* diagonal):
-    """The strict upper or lower triangle of K[order][:, order], with rows unsorted. Sets its `diagonal`."""
-    cdef int j, k, n = <int>K.rows
-    cdef Workspace memory = Workspace.__new__(Workspace)
-    cdef int* position = memory.ints(n)
-    cdef Matrix triangle = new_sparse(n, n, K.stored // 2 + n)
-    cdef int* index = <int*>triangle.index
-    cdef double* value = <double*>triangle.value
-    cdef Py_ssize_t p, at = 0
-    cdef Row row
-    invert(n, order, position)
+cdef int number_short_first(
+    int n, const int* parent, const int* count, int longest, int* number, Workspace memory
+) except -1:
+    """Number first the subtrees whose columns are all short, by height and then by length, and count them."""
+    cdef int* height = memory.ints(n)  # n for the other columns
+    cdef int* by_length = <int*>memory.reserve(n, sizeof(int))
+    cdef int* length_start = memory.ints(longest + 2)
+    cdef int* height_start = memory.ints(n + 2)
+    cdef int k, short_count = 0, tallest = 0
     for k in range(n):
-        row = K.row(order[k])
-        for p in range(row.size):
-            index[at] = j = position[row.index[p]]
-            value[at] = row.value[p]
-            at += j > k if upper else j < k
-            if j == k:
-                diagonal[k] = row.value[p]
-        (<Py_ssize_t*>triangle.starts)[k + 1] = triangle.stored = at
-        if at > K.stored // 2:
-            raise ValueError("the pattern of a matrix to factor must be symmetric")
-    return triangle
+        height[k] = n if count[k] > longest else height[k]
+        if parent[k] != NONE:
+            height[parent[k]] = max(height[parent[k]], min(height[k] + 1, n))
+        if height[k] < n:
+            length_start[count[k] + 1] += 1
+            height_start[height[k] + 1] += 1
+            short_count, tallest = short_count + 1, max(tallest, height[k])
+    for k in range(longest):
+        length_start[k + 1] += length_start[k]
+    for k in range(tallest):
+        height_start[k + 1] += height_start[k]
+    height_start[n] = short_count
+    for k in range(n):
+        if height[k] < n:
+            by_length[length_start[count[k]]] = k
+            length_start[count[k]] += 1
+        else:
+            number[k] = height_start[n]
+            height_start[n] += 1
+    for k in range(short_count):
+        number[by_length[k]] = height_start[height[by_length[k]]]
+        height_start[height[by_length[k]]] += 1
+    return short_count
 
 
 @cython.final
 cdef class Analysis:
     """The pattern of L for K in an order of `pivots`. Factors and threads can share it.
 
-    `order` is the pivots rearranged into a postorder, `counts` the length of each column of L, `entries`
-    their sum, and `work` the multiplications in one factorization.
+    `order` is the pivots rearranged with no change in the fill: short columns, and then a postorder of the
+    rest. `counts` is the length of each column of L, `entries` their sum, and `work` the multiplications in
+    one factorization.
     """
 
     def __init__(self, Matrix K, pivots):
@@ -165,18 +178,37 @@ cdef class Analysis:
                 self.entries += count[k]
                 self.work += 0.5 * count[k] * count[k]
 
-    cpdef Analysis find_pattern(self, Matrix K, bint supernodal):
-        """Set `firsts`, and for each supernode the ascending rows of L `below` its columns."""
+    cdef int put_short_first(self, int longest) except -1:
+        cdef int k, n = <int>len(self.order)
+        cdef Workspace memory = Workspace.__new__(Workspace)
+        cdef int* number = <int*>memory.reserve(n, sizeof(int))
+        before = self.order, self.parents, self.counts
+        cdef const int* old_order = ints(before[0], n)
+        cdef const int* old_parent = ints(before[1], n)
+        cdef const int* old_count = ints(before[2], n)
+        self.short_count = number_short_first(n, old_parent, old_count, longest, number, memory)
+        self.order, self.parents, self.counts = new_ints(n), new_ints(n), new_ints(n)
+        cdef int* order = ints(self.order, n)
+        cdef int* parent = ints(self.parents, n)
+        cdef int* count = ints(self.counts, n)
+        for k in range(n):
+            order[number[k]], count[number[k]] = old_order[k], old_count[k]
+            parent[number[k]] = NONE if old_parent[k] == NONE else number[old_parent[k]]
+        return 0
+
+    cpdef Analysis find_pattern(self, Matrix K, int longest):
+        """Set `firsts`, and for each supernode the ascending rows of L `below` its columns.
+
+        A column is short if neither it nor any under it in the tree has more than `longest` entries.
+        """
+        self.put_short_first(longest)
         cdef int s, k, n = <int>K.rows
         cdef const int* order = ints(self.order, n)
         cdef const int* parent = ints(self.parents, n)
         cdef const int* count = ints(self.counts, n)
-        self.supernodal = supernodal
-        self.firsts = find_supernodes(n, parent, count, self.work > 3e6) if supernodal else new_ints(n + 1)
+        self.firsts = find_supernodes(n, parent, count, self.short_count, self.work > 3e6)
         cdef int supernodes = <int>len(self.firsts) - 1
-        cdef int* first = ints(self.firsts, supernodes + 1)
-        for s in range(0 if supernodal else n + 1):
-            first[s] = s
+        cdef const int* first = ints(self.firsts, supernodes + 1)
         self.below_start = new_offsets(supernodes + 2)
         cdef Py_ssize_t* start = offsets(self.below_start, supernodes + 2)
         cdef Workspace memory = Workspace.__new__(Workspace)

@@ -35,6 +35,8 @@ cdef class Ranged:
 
     def __cinit__(self, Matrix H, Matrix C):
         self.H, self.C, self.n, self.size = H, C, C.columns, C.columns + C.rows
+        H.list_entries()
+        C.list_entries()
         self.memory = Workspace.__new__(Workspace)
         self.f, self.curvature = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.low, self.high = self.memory.doubles(self.size), self.memory.doubles(self.size)
