@@ -40,7 +40,7 @@ cdef int equilibrate(Matrix C, const double* curvature, double* unit) except -1:
     cdef Py_ssize_t size = C.columns + C.rows
     cdef double* scratch = memory.doubles(3 * size)
     fit_logarithms(C, curvature, unit, scratch, scratch + size, scratch + 2 * size)
-    equalize_norms(C, curvature, unit, scratch)
+    equalize_norms(C, curvature, unit, scratch, scratch + size)
     return 0
 
 
@@ -58,7 +58,17 @@ cdef simd_void fit_logarithms(
     for i in range(C.rows):
         row = C.row(i)
         most, level = largest(row.size, row.value), 0
-        for k in range(row.size):
+        if is_run(row):
+            j = row.index[0]
+            for k in range(row.size):
+                u[k] = fabs(row.value[k]) if fabs(row.value[k]) > NOISE * most else most
+            for k in range(row.size):
+                u[k] = rough_log(u[k])
+            for k in range(row.size):
+                constant[j + k] -= u[k]
+                count[j + k] += 1
+            level = simd_sum(row.size, u)
+        for k in range(0 if is_run(row) else row.size):
             entry = rough_log(row.value[k] if fabs(row.value[k]) > NOISE * most else most)
             level += entry
             constant[row.index[k]] -= entry
@@ -76,6 +86,12 @@ cdef simd_void fit_logarithms(
     for _pass in range(FITTING_PASSES):
         for i in range(C.rows):
             row, level = C.row(i), constant[n + i]
+            if is_run(row):
+                j = row.index[0]
+                u[n + i] = level = (level + simd_sum(row.size, u + j)) * count[n + i]
+                for k in range(j, j + row.size):
+                    by_column[k] += level
+                continue
             for k in range(row.size):
                 level += u[row.index[k]]
             u[n + i] = level = level * count[n + i]
@@ -93,7 +109,7 @@ cdef simd_void fit_logarithms(
 
 
 cdef simd_void equalize_norms(
-    Matrix C, const double* curvature, double* unit, double* column_norm
+    Matrix C, const double* curvature, double* unit, double* column_norm, double* scaled
 ) noexcept nogil:
     """Bring the norm of each row and column toward 1 (Ruiz, 2001)."""
     cdef Py_ssize_t i, j, k, n = C.columns
@@ -109,7 +125,13 @@ cdef simd_void equalize_norms(
             column_norm[j] = curvature[j] * unit[j] * inverse
         for i in range(C.rows):
             row, norm, inverse = C.row(i), 0, 1 / unit[n + i]
-            for k in range(row.size):
+            if is_run(row):
+                j = row.index[0]
+                for k in range(row.size):
+                    entry = fabs(row.value[k]) * inverse
+                    column_norm[j + k], scaled[k] = max(column_norm[j + k], entry), entry * unit[j + k]
+                norm = largest(row.size, scaled)
+            for k in range(0 if is_run(row) else row.size):
                 entry = fabs(row.value[k]) * inverse
                 column_norm[row.index[k]] = max(column_norm[row.index[k]], entry)
                 norm = max(norm, entry * unit[row.index[k]])

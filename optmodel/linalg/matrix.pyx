@@ -15,7 +15,7 @@ import numpy as np
 from optmodel.linalg.buffers cimport (
     NPY_DOUBLE, add_exactly, add_multiple, add_triplets, array_data, array_length, array_ndim, dot, doubles,
     ints, largest, new_array, new_doubles, new_ints, new_offsets, offsets, simd_axpy_exactly,
-    simd_dot_exactly, simd_gemv, simd_gemv_transposed, simd_void, sparse_axpy, sparse_dot,
+    simd_dot_exactly, simd_gemv, simd_gemv_transposed, simd_sum, simd_void, sparse_axpy, sparse_dot,
 )
 from optmodel.linalg.workspace cimport Workspace
 
@@ -81,36 +81,56 @@ cdef simd_void add_transposed(Matrix M, const double* y, double* x) noexcept nog
             done = M.starts[i + 1]
 
 
+cdef inline void add_triplets_exactly(
+    Py_ssize_t begin, Py_ssize_t end, const int* row, const int* column, const double* value, const double* x,
+    Sums y,
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(begin, end):
+        add_exactly(value[k], x[column[k]], y.high + row[k], y.low + row[k], y.terms + row[k])
+
+
 cdef simd_void add_product_exactly(Matrix M, const double* x, Sums y) noexcept nogil:
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t k, done = 0, i = -1
+    cdef const int* long_row = M.long_rows
     cdef Row row
     cdef double high, low, terms
-    for i in range(M.rows):
+    while True:
+        i += 1
+        if long_row:
+            i, long_row = long_row[0], long_row + 1
+            add_triplets_exactly(done, M.starts[i], M.row_of, M.index, M.value, x, y)
+        if i == M.rows:
+            break
         row, high, low, terms = M.row(i), y.high[i], y.low[i], y.terms[i]
         if is_run(row):
             simd_dot_exactly(row.size, row.value, x + row.index[0], &high, &low, &terms)
         else:
             for k in range(row.size):
                 add_exactly(row.value[k], x[row.index[k]], &high, &low, &terms)
-        y.high[i], y.low[i], y.terms[i] = high, low, terms
+        y.high[i], y.low[i], y.terms[i], done = high, low, terms, row.value + row.size - M.value
 
 
 cdef simd_void add_transposed_exactly(Matrix M, const double* y, Sums x) noexcept nogil:
-    cdef Py_ssize_t i, j, k
+    cdef Py_ssize_t j, k, done = 0, i = -1
+    cdef const int* long_row = M.long_rows
     cdef Row row
-    cdef double weight
-    for i in range(M.rows):
-        weight = y[i]
-        if weight == 0:
-            continue
+    while True:
+        i += 1
+        if long_row:
+            i, long_row = long_row[0], long_row + 1
+            add_triplets_exactly(done, M.starts[i], M.index, M.row_of, M.value, y, x)
+        if i == M.rows:
+            break
         row = M.row(i)
-        if is_run(row):
+        done = row.value + row.size - M.value
+        if y[i] != 0 and is_run(row):
             j = row.index[0]
-            simd_axpy_exactly(row.size, weight, row.value, x.high + j, x.low + j, x.terms + j)
-        else:
+            simd_axpy_exactly(row.size, y[i], row.value, x.high + j, x.low + j, x.terms + j)
+        elif y[i] != 0:
             for k in range(row.size):
                 j = row.index[k]
-                add_exactly(row.value[k], weight, x.high + j, x.low + j, x.terms + j)
+                add_exactly(row.value[k], y[i], x.high + j, x.low + j, x.terms + j)
 
 
 @cython.final

@@ -86,6 +86,32 @@ INLINED double simd_largest(ptrdiff_t size, const double *x) {
     return total == total ? most : total;
 }
 
+INLINED double simd_sum(ptrdiff_t size, const double *x) {
+    Vector even = {0}, odd = {0};
+    for (; size >= 8; size -= 8, x += 8) even += VECTOR_AT(x), odd += VECTOR_AT(x + 4);
+    even += odd;
+    double total = (even[0] + even[2]) + (even[1] + even[3]);
+    for (int k = 0; k < (size & 7); k++) total += x[k];
+    return total;
+}
+
+/* The longest step, up to 2, that keeps x + step·dx nonnegative; and the entry that blocks it, or 0. */
+INLINED double simd_ratio_test(ptrdiff_t size, const double *x, const double *dx, ptrdiff_t *blocking) {
+    typedef long long Mask __attribute__((vector_size(32)));
+    double step = 2;
+    *blocking = 0;
+    for (ptrdiff_t i = 0; i < size; i += 16) {
+        if (i + 16 <= size) {
+            Mask signs = {0};
+            for (int k = 0; k < 16; k += 4) signs |= (Mask)(VECTOR_AT(x + i + k) + step * VECTOR_AT(dx + i + k));
+            if ((signs[0] | signs[1] | signs[2] | signs[3]) >= 0) continue;
+        }
+        for (ptrdiff_t k = i; k < i + 16 && k < size; k++)
+            if (x[k] + step * dx[k] < 0) step = -x[k] / dx[k], *blocking = k;
+    }
+    return step;
+}
+
 /* Add a·b to high + low without rounding error (Ogita, Rump and Oishi, 2005), and |a·b| to terms. */
 INLINED void add_exactly(double a, double b, double *high, double *low, double *terms) {
     double product = a * b, error = fma(a, b, -product), sum = *high + product, taken = sum - *high;

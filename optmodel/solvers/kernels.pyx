@@ -5,7 +5,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, exp2, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, exp2, fabs, isfinite, ldexp, sqrt
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
@@ -14,8 +14,8 @@ from time import perf_counter
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    add_exactly, array_data, array_length, array_ndim, doubles, ints, is_array_of, largest, new_doubles,
-    new_ints, new_offsets, offsets, simd_dot_exactly, simd_void,
+    add_exactly, array_data, array_length, array_ndim, dot, doubles, ints, is_array_of, largest,
+    new_doubles, new_ints, new_offsets, offsets, simd_dot_exactly, simd_sum, simd_void,
 )
 from optmodel.linalg.matrix cimport Row, dense, is_run, new_sparse, sparse
 

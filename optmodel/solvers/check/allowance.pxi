@@ -1,6 +1,19 @@
 """How much negative curvature the rounding of H's entries can explain."""
 
 
+cdef simd_void sum_run(
+    Row row, const double* scale, double* scratch, double* squares, double* total, double* plain
+) noexcept nogil:
+    """The squared 2-norm and the 1-norm of the scaled row, and its plain 1-norm."""
+    cdef Py_ssize_t k
+    for k in range(row.size):
+        scratch[k] = fabs(row.value[k])
+    plain[0], scale = simd_sum(row.size, scratch), scale + row.index[0]
+    for k in range(row.size):
+        scratch[k] *= scale[k]
+    squares[0], total[0] = dot(row.size, scratch, scratch), simd_sum(row.size, scratch)
+
+
 def curvature_allowance(Matrix H):
     """A shift for each diagonal entry, and whether H plus the shift is diagonally dominant.
 
@@ -8,10 +21,11 @@ def curvature_allowance(Matrix H):
     is the rounding error of the largest entry, which is all that a computed zero may hold.
     """
     cdef Py_ssize_t i, k, n = H.rows
-    shifts, scales = new_doubles(n), new_doubles(n)
+    shifts, scales = new_doubles(n), new_doubles(2 * n)
     cdef double* diagonal = doubles(shifts, n)
     H.read_diagonal(diagonal)
-    cdef double* scale = doubles(scales, n)
+    cdef double* scale = doubles(scales, 2 * n)
+    cdef double* scratch = scale + n
     cdef double floor = 8 * DBL_EPSILON * (largest(n, diagonal) or largest(H.stored, H.value))
     cdef double entry, squares, total, plain, shift
     cdef bint dominant = True, scaled_dominant = True
@@ -22,7 +36,9 @@ def curvature_allowance(Matrix H):
         for i in range(n):
             row = H.row(i)
             squares = total = plain = 0
-            for k in range(row.size):
+            if is_run(row):
+                sum_run(row, scale, scratch, &squares, &total, &plain)
+            for k in range(0 if is_run(row) else row.size):
                 entry = fabs(row.value[k]) * scale[row.index[k]]
                 squares += entry * entry
                 total += entry

@@ -32,6 +32,25 @@ cdef inline int exponent_of(double value) noexcept nogil:
     return <int>(bits >> 52 & 0x7ff)
 
 
+cdef simd_void tally_exponents(
+    Py_ssize_t size, const double* value, const double* constant, double zero, double least, double above,
+    Py_ssize_t* total, Py_ssize_t* count,
+) noexcept nogil:
+    """Add up the exponents of the magnitudes below `above` that reach `least` or have a real constant."""
+    cdef unsigned long long bits, exponents = 0, ones = 0
+    cdef double entry, floor
+    cdef Py_ssize_t j
+    for j in range(size):  # in selections between doubles, which every vector unit has
+        entry, floor = fabs(value[j]), 0 if fabs(constant[j]) > zero else least
+        floor = 1 if (entry >= floor) & (entry < above) else 0
+        entry = entry if floor else 0
+        memcpy(&bits, &entry, sizeof(double))
+        exponents += bits >> 52
+        memcpy(&bits, &floor, sizeof(double))
+        ones += bits >> 61
+    total[0], count[0] = exponents, ones
+
+
 cdef double lower_mean(
     Py_ssize_t size, const double* value, const double* constant=NULL, double zero=0
 ) noexcept nogil:
@@ -39,21 +58,16 @@ cdef double lower_mean(
 
     Huge values do not raise it. Tiny ones count only where a `constant` above `zero` shows them real.
     """
-    cdef double most = largest(size, value)
-    cdef int exponent, real = max(exponent_of(NOISE * most), 1)
-    cdef Py_ssize_t j, total = 0, count = 0, limit = 2047
+    cdef double above = INFINITY, least = ldexp(1, max(exponent_of(NOISE * largest(size, value)), 1) - 1023)
+    cdef Py_ssize_t total = 0, count = 0
     cdef int _pass
-    cdef bint counts
+    if constant == NULL:
+        constant, zero = value, INFINITY
     for _pass in range(2):
-        total = count = 0
-        for j in range(size):
-            exponent = exponent_of(value[j])
-            counts = (exponent <= limit) & (exponent >= real or (constant and fabs(constant[j]) > zero))
-            total += exponent * counts
-            count += counts
+        tally_exponents(size, value, constant, zero, least, above, &total, &count)
         if not count:
             return 0
-        limit = total // count
+        above = ldexp(1, <int>(total // count) - 1022)
     return exp2(<double>total / count - 1022.5)
 
 

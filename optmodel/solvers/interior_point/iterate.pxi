@@ -21,6 +21,7 @@ cdef class Iterate:
     cdef Workspace memory
     cdef Py_ssize_t n, size, sides, equality_count
     cdef Py_ssize_t bound_sides  # the sides of variables, which come first
+    cdef Py_ssize_t single_sides  # those, and then the sides of rows that have only one
     cdef int* target
     cdef int* equality
     cdef double* sign
@@ -31,7 +32,6 @@ cdef class Iterate:
     cdef double* z
     cdef double* Hx
     cdef double* unscaled
-    cdef double* ones
     cdef double* residual  # of stationarity, and then of the equalities
     cdef double* side_residual
     cdef const double* unit
@@ -42,30 +42,36 @@ cdef class Iterate:
 
     def __cinit__(self, Presolved presolved):
         cdef Ranged problem = presolved.problem
-        cdef Py_ssize_t t, sides = 0, size = problem.size
+        cdef Py_ssize_t t, sides, size = problem.size
         self.problem, self.n, self.size, self.unit = problem, problem.n, size, presolved.unit
         self.memory = Workspace.__new__(Workspace)
-        self.target, self.equality = self.memory.ints(2 * size), self.memory.ints(size - self.n)
-        self.sign = self.memory.doubles(2 * size)
-        for t in range(size):
-            if t >= self.n and problem.low[t] == problem.high[t]:
+        self.target = <int*>self.memory.reserve(3 * size, sizeof(int))
+        self.equality, self.sign = self.target + 2 * size, <double*>self.memory.reserve(2 * size, sizeof(double))
+        for t in range(self.n):
+            self.add_sides(t)
+        self.bound_sides = self.sides
+        for t in range(self.n, size):
+            if problem.low[t] == problem.high[t]:
                 self.equality[self.equality_count] = <int>t
                 self.equality_count += 1
-                continue
-            if problem.low[t] > -INFINITY:
-                self.target[sides], self.sign[sides], sides = <int>t, -1, sides + 1
-            if problem.high[t] < INFINITY:
-                self.target[sides], self.sign[sides], sides = <int>t, 1, sides + 1
-            if t < self.n:
-                self.bound_sides = sides
-        self.sides = sides
+            elif problem.low[t] == -INFINITY or problem.high[t] == INFINITY:
+                self.add_sides(t)
+        self.single_sides = self.sides
+        for t in range(self.n, size):
+            if -INFINITY < problem.low[t] < problem.high[t] < INFINITY:
+                self.add_sides(t)
+        sides = self.sides
         self.limit, self.side_residual = self.memory.doubles(sides), self.memory.doubles(sides)
         self.s, self.z = self.memory.doubles(sides), self.memory.doubles(sides)
         self.v, self.y = self.memory.doubles(size), self.memory.doubles(size)
-        self.unscaled, self.ones = self.memory.doubles(self.n), self.memory.doubles(self.n)
-        for t in range(self.n):
-            self.ones[t] = 1
+        self.unscaled = <double*>self.memory.reserve(self.n, sizeof(double))
         self.Hx, self.residual = self.memory.doubles(self.n), self.memory.doubles(size)
+
+    cdef inline void add_sides(self, Py_ssize_t t) noexcept:
+        if self.problem.low[t] > -INFINITY:
+            self.target[self.sides], self.sign[self.sides], self.sides = <int>t, -1, self.sides + 1
+        if self.problem.high[t] < INFINITY:
+            self.target[self.sides], self.sign[self.sides], self.sides = <int>t, 1, self.sides + 1
 
     cdef void place(self, double primal_spread, double dual_spread) noexcept nogil:
         """Centre the sides around x and y: in units of the spreads, each keeps its s − z and gets s·z = 1."""
@@ -135,7 +141,7 @@ cdef class Iterate:
         self.dual_size = max(largest(n, self.Hx), largest(n, f), largest(n, r))
         for j in range(n):
             self.unscaled[j] = fabs(r[j])
-        self.normal_size = dot(n, self.unscaled, self.ones)
+        self.normal_size = simd_sum(n, self.unscaled)
         for j in range(n):
             r[j] += self.Hx[j] + f[j]
             self.unscaled[j] = r[j] / self.unit[j]

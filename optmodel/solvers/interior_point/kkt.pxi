@@ -49,6 +49,7 @@ cdef class KKTSystem:
     cdef double* diagonal
     cdef double* weight
     cdef double* shift  # what was last factored
+    cdef double* next_shift
     cdef void* factored
     cdef double* residual
     cdef double* corrections
@@ -70,6 +71,7 @@ cdef class KKTSystem:
         self.memory = Workspace.__new__(Workspace)
         self.diagonal, self.shift = self.memory.doubles(self.size), self.memory.doubles(self.size)
         self.weight, self.residual = self.memory.doubles(self.size), self.memory.doubles(self.size)
+        self.next_shift = <double*>self.memory.reserve(self.size, sizeof(double))
         self.corrections = <double*>self.memory.reserve(2 * MOST_REFINEMENTS * self.size, sizeof(double))
         self.images = self.corrections + MOST_REFINEMENTS * self.size
         self.use_plain_precision()
@@ -146,13 +148,14 @@ cdef class KKTSystem:
     cdef int decompose(self) except -1 nogil:
         """Factor for the present `diagonal` and regularization, unless that is what was last factored."""
         cdef Py_ssize_t t
-        cdef double shift, rho = self.rho * self.balance, delta = self.delta / self.balance
-        cdef bint changed = self.factored != <void*>self.factor
-        for t in range(self.size):
-            shift = self.diagonal[t] + (rho if t < self.n else -delta)
-            changed |= shift != self.shift[t]
-            self.shift[t] = shift
-        if changed:
+        cdef double rho = self.rho * self.balance, delta = self.delta / self.balance
+        cdef double* shift = self.next_shift
+        for t in range(self.n):
+            shift[t] = self.diagonal[t] + rho
+        for t in range(self.n, self.size):
+            shift[t] = self.diagonal[t] - delta
+        if self.factored != <void*>self.factor or memcmp(shift, self.shift, self.size * sizeof(double)):
+            self.shift, self.next_shift = shift, self.shift
             self.factored = NULL  # in case it is interrupted
             self.factor.decompose(self.shift)
             self.factored = <void*>self.factor
@@ -177,16 +180,18 @@ cdef class KKTSystem:
             else:
                 self.rho = min(self.rho * 10, self.range.most)
 
-    cdef inline void weighted_product(self, const double* v, double* out) noexcept nogil:
+    cdef simd_void weighted_product(self, const double* v, double* out) noexcept nogil:
         """Overwrite `out` with the true matrix times v, weighted. Pinned rows count as 0."""
         cdef Py_ssize_t t
+        cdef double product
         cdef const double* diagonal = self.diagonal
         cdef const double* weight = self.weight
         self.H.multiply(v, out)
         self.C.add_transposed(v + self.n, out)
         self.C.multiply(v, out + self.n)
         for t in range(self.size):
-            out[t] = (out[t] + diagonal[t] * v[t]) * weight[t] * (fabs(diagonal[t]) < PINNED)
+            product = (out[t] + diagonal[t] * v[t]) * weight[t]
+            out[t] = product if fabs(diagonal[t]) < PINNED else 0
 
     cdef simd_void refine(self, const double* rhs, double* v) noexcept nogil:
         """Improve v until each residual is within its allowed error, or it stops improving."""
@@ -200,7 +205,7 @@ cdef class KKTSystem:
         for t in range(size):
             wanted = self.weight[t] * rhs[t]
             # The equation of a far limit has huge terms, whose rounding is no error of the solve.
-            r[t] = (wanted - r[t]) * (fabs(wanted - r[t]) > 1e-14 * fabs(wanted))
+            r[t] = 0 if fabs(wanted - r[t]) <= 1e-14 * fabs(wanted) else wanted - r[t]
         self.first_dual_error = largest(self.n, r)
         self.first_primal_error = largest(size - self.n, r + self.n)
         self.error = self.first_error = max(self.first_dual_error, self.first_primal_error)

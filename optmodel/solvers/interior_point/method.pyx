@@ -3,9 +3,9 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
-from optmodel.linalg.buffers cimport add_multiple, dot, largest, simd_void
+from optmodel.linalg.buffers cimport add_multiple, dot, largest, ratio_test, simd_sum, simd_void
 from optmodel.linalg.factor cimport PINNED, Analysis, Factor, analyse, dense_saddle, extended_ldl, ldl
 from optmodel.linalg.matrix cimport Matrix, Row, Sums, saddle
 from optmodel.linalg.workspace cimport Workspace

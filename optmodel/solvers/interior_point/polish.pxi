@@ -29,7 +29,7 @@ cdef class Polisher:
 
     cdef Ranged problem
     cdef KKTSystem system
-    cdef Py_ssize_t n, size, changes
+    cdef Py_ssize_t n, size, changes, suspect_count
     cdef double error, worst_equation, dual_error, primal_error
     cdef bint overshot
     cdef bint moves_x  # whether `change` is a direction for x, or for y
@@ -38,6 +38,9 @@ cdef class Polisher:
     cdef double* start_x
     cdef double* start_y
     cdef int* active  # for each entry of [x; Cx]: 1 or -1 at its high or low limit, else 0
+    cdef int* suspects
+    cdef double* is_active  # 1 or 0
+    cdef double* limit  # of each active constraint, or 0
     cdef double* x
     cdef double* y
     cdef Sums sums  # Hx + f + C'y, and then Cx less the limit of each active row
@@ -55,12 +58,11 @@ cdef class Polisher:
         self.sums = Sums(memory.doubles(size), memory.doubles(size), memory.doubles(size))
         self.scale, self.rhs, self.change = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.start_x, self.start_y = memory.doubles(self.n), memory.doubles(size)
-        self.row_norm = memory.doubles(size - self.n)
+        self.suspects = <int*>memory.reserve(size + 1, sizeof(int))
+        self.is_active = <double*>memory.reserve(2 * size, sizeof(double))
+        self.limit, self.row_norm = self.is_active + size, memory.doubles(size - self.n)
         for i in range(size - self.n):
             self.row_norm[i] = largest(system.C.row(i).size, system.C.row(i).value)
-
-    cdef inline double limit(self, Py_ssize_t t) noexcept nogil:
-        return self.problem.high[t] if self.active[t] > 0 else self.problem.low[t]
 
     cdef void start_from(self, const double* x, const double* y) noexcept nogil:
         memcpy(self.start_x, x, self.n * sizeof(double))
@@ -88,14 +90,19 @@ cdef class Polisher:
             self.ratio_test()
         return 0
 
-    cdef void project_start(self) noexcept nogil:
+    cdef simd_void project_start(self) noexcept nogil:
+        """Put the start on the active set, which is kept as numbers so that later loops need no branch."""
+        cdef double* on = self.is_active
+        cdef double[3] choices
         cdef Py_ssize_t t
+        for t in range(self.size):
+            choices = [self.problem.low[t], 0, self.problem.high[t]]
+            on[t], self.limit[t] = self.active[t] & 1, choices[self.active[t] + 1]
         for t in range(self.n):
-            self.x[t] = self.limit(t) if self.active[t] else self.start_x[t]
-            self.system.diagonal[t] = PINNED if self.active[t] else 0
+            self.x[t] = self.limit[t] + (1 - on[t]) * self.start_x[t]
+            self.system.diagonal[t] = on[t] * PINNED
         for t in range(self.n, self.size):
-            self.y[t] = self.start_y[t] if self.active[t] else 0
-            self.system.diagonal[t] = 0 if self.active[t] else -PINNED
+            self.y[t], self.system.diagonal[t] = on[t] * self.start_y[t], (on[t] - 1) * PINNED
 
     cdef void step_back(self) noexcept nogil:
         """The first correction ran far along the null space, so take it only to the first constraint."""
@@ -230,58 +237,60 @@ cdef class Polisher:
         """Entry t of [x; Cx], where that constraint is inactive."""
         return self.x[t] if t < self.n else self.sums.high[t]
 
-    cdef inline void move(self) noexcept nogil:
+    cdef simd_void move(self) noexcept nogil:
+        cdef const double* on = self.is_active
+        cdef double value, least, flushed = FLUSHED
         cdef Py_ssize_t t
-        cdef double value
         for t in range(self.n):
-            value = self.x[t] + self.change[t]
-            self.x[t] = self.x[t] if self.active[t] else value if fabs(value) > FLUSHED else 0
+            value, least = self.x[t] + (1 - on[t]) * self.change[t], (1 - on[t]) * flushed
+            self.x[t] = value if fabs(value) > least else 0
         for t in range(self.n, self.size):
-            value = self.y[t] + self.change[t]
-            self.y[t] = value if self.active[t] and fabs(value) > FLUSHED else 0
+            value = on[t] * (self.y[t] + self.change[t])
+            self.y[t] = value if fabs(value) > flushed else 0
 
-    cdef void evaluate_roughly(self) noexcept nogil:
+    cdef simd_void evaluate_roughly(self) noexcept nogil:
         """Set `rhs` in plain arithmetic."""
         cdef Py_ssize_t t, n = self.n
         self.system.H.multiply(self.x, self.rhs)
         self.system.C.add_transposed(self.y + n, self.rhs)
         self.system.C.multiply(self.x, self.rhs + n)
         for t in range(n):
-            self.rhs[t] = 0 if self.active[t] else -(self.rhs[t] + self.problem.f[t])
+            self.rhs[t] = (self.is_active[t] - 1) * (self.rhs[t] + self.problem.f[t])
         for t in range(n, self.size):
-            self.rhs[t] = self.limit(t) - self.rhs[t] if self.active[t] else 0
+            self.rhs[t] = self.is_active[t] * (self.limit[t] - self.rhs[t])
 
     cdef simd_void evaluate(self) noexcept nogil:
-        """Set `sums`, `scale`, `rhs`, the bounds' multipliers and `worst_equation`."""
+        """Set `sums`, `scale`, `rhs`, the bounds' multipliers, `worst_equation` and the suspects."""
         cdef Py_ssize_t t, n = self.n
         cdef Sums s = self.sums
         cdef const double* f = self.problem.f
-        cdef double limit
+        cdef const double* on = self.is_active
         memset(s.low, 0, self.size * sizeof(double))
         for t in range(n):
             s.high[t], s.terms[t] = f[t], fabs(f[t])
         for t in range(n, self.size):
-            s.high[t] = limit = -self.limit(t) if self.active[t] else 0
-            s.terms[t] = fabs(limit)
+            s.high[t], s.terms[t] = -self.limit[t], fabs(self.limit[t])
         self.system.H.add_transposed_exactly(self.x, s)
         self.system.C.add_transposed_exactly(self.y + n, s)
         self.system.C.add_product_exactly(self.x, Sums(s.high + n, s.low + n, s.terms + n))
         self.typical = typical_sizes(self.system.H, n, f, 0, self.x, s.terms, self.scale)
+        cdef double least_gradient = self.typical.least_gradient + FLUSHED, typical_x = self.typical.x
+        add_multiple(self.size, 1, s.low, s.high)
         for t in range(n):
-            s.high[t] += s.low[t]
-            self.scale[t] = s.terms[t] + self.typical.least_gradient + FLUSHED
-            self.y[t] = -s.high[t] if self.active[t] else 0
-            self.rhs[t] = 0 if self.active[t] else -s.high[t]
+            self.scale[t] = s.terms[t] + least_gradient
+        for t in range(n):
+            self.y[t], self.rhs[t] = -on[t] * s.high[t], (on[t] - 1) * s.high[t]
         for t in range(n, self.size):
-            s.high[t] += s.low[t]
-            self.scale[t] = s.terms[t] + self.row_norm[t - n] * self.typical.x + FLUSHED
-            self.rhs[t] = -s.high[t] if self.active[t] else 0
+            self.scale[t] = s.terms[t] + self.row_norm[t - n] * typical_x + FLUSHED
+        for t in range(n, self.size):
+            self.rhs[t] = -on[t] * s.high[t]
         for t in range(self.size):
             s.low[t] = self.rhs[t] / self.scale[t]
         self.dual_error, self.primal_error = largest(n, s.low), largest(self.size - n, s.low + n)
         self.worst_equation = max(self.dual_error, self.primal_error)
         if not isfinite(self.dual_error + self.primal_error):
             self.worst_equation = self.dual_error = INFINITY
+        self.list_suspects()
 
     cdef inline double fault(self, Py_ssize_t t) noexcept nogil:
         """Positive if an inactive constraint is violated, or an active one has the wrong sign."""
@@ -304,19 +313,35 @@ cdef class Polisher:
             worst = max(worst, fabs(row.value[k]) / self.scale[row.index[k]])
         return excess * worst
 
-    cdef double worst_fault(self) noexcept nogil:
-        cdef Py_ssize_t t
-        cdef double worst = 0
+    cdef simd_void list_suspects(self) noexcept nogil:
+        """List the constraints that may have a fault. Which are active is too irregular for a branch."""
+        cdef const double* low = self.problem.low
+        cdef const double* high = self.problem.high
+        cdef Py_ssize_t t, count = 0
+        cdef double value
+        cdef int side
         for t in range(self.size):
-            worst = max(worst, self.fault(t))
+            value, side, self.suspects[count] = self.value(t), self.active[t], <int>t
+            count += (
+                ((side == 0) & ((value > high[t]) | (value < low[t])))
+                | ((side * self.y[t] < 0) & (low[t] < high[t]))
+            )
+        self.suspect_count = count
+
+    cdef double worst_fault(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double worst = 0
+        for k in range(self.suspect_count):
+            worst = max(worst, self.fault(self.suspects[k]))
         return worst
 
     cdef void judge(self) noexcept nogil:
         """Set `error` and `changes`, and correct the guess."""
-        cdef Py_ssize_t t
+        cdef Py_ssize_t k, t
         cdef double fault
         self.error, self.changes = self.equation_error(), 0
-        for t in range(self.size):
+        for k in range(self.suspect_count):
+            t = self.suspects[k]
             fault = self.fault(t)
             if fault > 0:
                 self.error, self.y[t] = max(self.error, fault), 0

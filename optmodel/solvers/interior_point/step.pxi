@@ -107,8 +107,10 @@ cdef class PredictorCorrector:
         self.allow_errors()
         for attempt in range(3):  # with other regularization if need be, and then in extended precision
             self.linearize()
+            self.system.decompose()
             if self.system.convexify():
                 self.linearize()
+                self.system.decompose()
             self.find_direction()
             if self.is_accurate():
                 break
@@ -116,7 +118,7 @@ cdef class PredictorCorrector:
                 self.system.extend_precision(MOST_EXTENDED_WORK)
         return 0
 
-    cdef void allow_errors(self) noexcept nogil:
+    cdef simd_void allow_errors(self) noexcept nogil:
         """An error is harmless below the present residual, or while it adds less than μ to the gap."""
         cdef double primal_size = self.point.primal_scale(), dual_size = self.point.dual_scale()
         cdef double gradient_size = self.point.dual_size + TINY, mu = self.point.mu
@@ -127,11 +129,13 @@ cdef class PredictorCorrector:
         self.primal_error = max(FORCING * primal, ROUNDING * primal_size)
         self.system.balance = dual_size / primal_size
         dual, primal = 1 / self.dual_error, 1 / self.primal_error
-        for t in range(self.point.size):
-            self.system.weight[t] = dual if t < self.point.n else primal
+        for t in range(self.point.n):
+            self.system.weight[t] = dual
+        for t in range(self.point.n, self.point.size):
+            self.system.weight[t] = primal
 
-    cdef int linearize(self) except -1 nogil:
-        """Factor the system at the present point."""
+    cdef simd_void linearize(self) noexcept nogil:
+        """Set the system's diagonal for the present point."""
         cdef double* diagonal = self.system.diagonal
         cdef const double* s = self.point.s
         cdef const double* z = self.point.z
@@ -145,10 +149,9 @@ cdef class PredictorCorrector:
             diagonal[self.point.target[k]] += w[k]
         add_multiple(self.point.n, 2 * self.system.damping, self.system.curvature, diagonal)
         for t in range(self.point.n, self.point.size):
-            diagonal[t] = -1 / max(diagonal[t], LEAST_WEIGHT)
+            diagonal[t] = -1 / (diagonal[t] + LEAST_WEIGHT)
         for k in range(self.point.equality_count):
             diagonal[self.point.equality[k]] = 0
-        return self.system.decompose()
 
     cdef simd_void find_direction(self) noexcept nogil:
         """Mehrotra's (1992) predictor and corrector, and Gondzio's (1996) centrality correctors."""
@@ -245,30 +248,21 @@ cdef class PredictorCorrector:
         cdef const double* g = self.g
         cdef double* ds = d.ds
         cdef double* dz = d.dz
-        cdef double shared, dy, inverse, primal = 2, dual = 2
+        cdef double shared, dy, inverse
         for k in range(self.point.bound_sides):
             dz[k] = w[k] * (sign[k] * d.v[target[k]] + g[k])
         # For a row, dz comes from dy itself: through dv, a large w would magnify the rounding.
-        k = self.point.bound_sides
-        while k < sides:
+        for k in range(self.point.bound_sides, self.point.single_sides):
+            dz[k] = sign[k] * d.v[target[k]]
+        for k in range(self.point.single_sides, sides, 2):
             dy = d.v[target[k]]
-            if k + 1 < sides and target[k + 1] == target[k]:
-                shared, inverse = g[k] + g[k + 1], 1 / (w[k] + w[k + 1])
-                dz[k] = w[k] * inverse * (w[k + 1] * shared - dy)
-                dz[k + 1] = w[k + 1] * inverse * (w[k] * shared + dy)
-                k += 2
-            else:
-                dz[k] = sign[k] * dy
-                k += 1
+            shared, inverse = g[k] + g[k + 1], 1 / (w[k] + w[k + 1])
+            dz[k] = w[k] * inverse * (w[k + 1] * shared - dy)
+            dz[k + 1] = w[k + 1] * inverse * (w[k] * shared + dy)
         for k in range(sides):
             ds[k] = -(d.c[k] + s[k] * dz[k]) * self.inverse_z[k]
-        d.blocking_slack = d.blocking_multiplier = 0
-        for k in range(sides):
-            if s[k] + primal * ds[k] < 0:
-                primal, d.blocking_slack = -s[k] / ds[k], k
-            if z[k] + dual * dz[k] < 0:
-                dual, d.blocking_multiplier = -z[k] / dz[k], k
-        d.primal_max, d.dual_max = primal, dual
+        d.primal_max = ratio_test(sides, s, ds, &d.blocking_slack)
+        d.dual_max = ratio_test(sides, z, dz, &d.blocking_multiplier)
 
     cdef bint is_accurate(self) noexcept nogil:
         """Refine the direction, learn from its errors, and say whether it will do."""

@@ -273,9 +273,9 @@ cdef class Reductions:
         for k in range(row.size):
             if self.live[row.index[k]]:
                 j, a = row.index[k], row.value[k]
-                term = a * (self.lo[j] if a > 0 else self.hi[j])
+                term = min(a * self.lo[j], a * self.hi[j])
                 least, least_terms = least + term, least_terms + fabs(term)
-                term = a * (self.hi[j] if a > 0 else self.lo[j])
+                term = max(a * self.lo[j], a * self.hi[j])
                 most, most_terms = most + term, most_terms + fabs(term)
                 if most == INFINITY and least == -INFINITY:
                     break
