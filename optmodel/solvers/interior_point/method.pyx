@@ -56,7 +56,7 @@ cdef struct Effort:  # what polish may spend on one guess
 
 
 cdef Effort EARLY = Effort(15, 0, 1, False)  # more iterations would make the guess better
-cdef Effort FINAL = Effort(3, 10, 1, True)  # the guess is as good as the iteration can make it
+cdef Effort FINAL = Effort(8, 10, 1, True)  # the guess is as good as the iteration can make it
 cdef Effort WARM = Effort(15, 5, 3, False)  # the other way is a whole solve
 
 
@@ -249,7 +249,8 @@ cdef class InteriorPoint:
                 self.keep_if_best(self.polisher.x, self.polisher.y, 0)
                 self.record_polished()
                 return True
-            if self.polisher.pivoted and effort.pivots:
+            # Pivots mend one fault at a time, so they are wasted on a guess that has shown many.
+            if self.polisher.pivoted and effort.pivots and (fewest > self.point.size or fewest <= effort.pivots):
                 effort.pivots -= 1
                 continue
             if not self.polisher.changes:
