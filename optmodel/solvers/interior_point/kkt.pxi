@@ -8,6 +8,7 @@ error that the regularization causes in the few directions where it matters.
 
 cdef enum:
     MOST_REFINEMENTS = 10
+    FEW_PIVOTS = 2  # that refinement can make up for, if they are lost
 
 cdef double MOST_EXTENDED_WORK = 2e8  # multiplications: about a second for each factorization
 cdef double HEAVY = 1e5  # multiplications; lighter work is not worth asking how many cores there are
@@ -41,6 +42,7 @@ cdef class KKTSystem:
     cdef Py_ssize_t n, size
     cdef Range range
     cdef double rho, delta
+    cdef double boost  # of both, for the polish
     cdef double damping  # the share of its diagonal that H needs in order to be semidefinite
     cdef bint damping_known
     cdef const double* curvature
@@ -84,7 +86,7 @@ cdef class KKTSystem:
     cdef void use_plain_precision(self) noexcept:
         self.factor, self.usual, self.range, self.balance = self.plain, None, PLAIN_RANGE, 1
         self.rho = self.delta = self.range.first
-        self.error, self.damping, self.damping_known = 0, 0, False
+        self.error, self.damping, self.damping_known, self.boost = 0, 0, False, 1
 
     cdef bint extend_precision(self, double most_work) except -1 with gil:
         """Go on in 32 digits with almost no regularization, unless too slow. Says if that is a change."""
@@ -159,6 +161,22 @@ cdef class KKTSystem:
             self.factored = NULL  # in case it is interrupted
             self.factor.decompose(self.shift)
             self.factored = <void*>self.factor
+        return 0
+
+    cdef inline bint is_broken(self) noexcept nogil:
+        """Whether rounding has cost the factor so many pivots that ρ·δ must rise, and it still can."""
+        return self.factor.repaired > FEW_PIVOTS and min(self.rho, self.delta) < self.range.most
+
+    cdef int decompose_soundly(self) except -1 nogil:
+        """Factor with as much more regularization as it takes to keep the pivots, and remember how much."""
+        cdef double rho = self.rho, delta = self.delta
+        while True:
+            self.rho, self.delta = min(rho * self.boost, self.range.most), min(delta * self.boost, self.range.most)
+            self.decompose()
+            if not self.is_broken():
+                break
+            self.boost *= 10
+        self.rho, self.delta = rho, delta
         return 0
 
     cdef void adapt(self, double dual_bias, double primal_bias) noexcept nogil:

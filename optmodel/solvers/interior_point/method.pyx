@@ -233,7 +233,7 @@ cdef class InteriorPoint:
             guess = 1000003 * guess + active[k] + 1
         if effort.insistent and guess == self.last_guess:
             return False
-        self.last_guess = guess
+        self.last_guess, self.system.boost = guess, 1
         self.system.balance = self.point.dual_scale() / self.point.primal_scale()
         return self.reaches_solution(effort)
 

@@ -76,10 +76,12 @@ cdef class Polisher:
         self.project_start()
         self.evaluate_roughly()
         self.pivoted = self.has_ray = False
+        self.system.decompose_soundly()
         cdef bint unsolved = not self.solve() and self.equation_error() > GOOD_ENOUGH
         cdef bint inconsistent = unsolved and self.is_inconsistent()
         if unsolved and insistent and not inconsistent:
             self.system.sharpen()
+            self.system.decompose()
             self.solve()
             self.system.unsharpen()
         if self.overshot:
@@ -122,7 +124,6 @@ cdef class Polisher:
         cdef double size, before = 0
         cdef int k
         self.overshot = False
-        self.system.decompose()
         for k in range(MOST_CORRECTIONS):
             memcpy(self.change, self.rhs, self.size * sizeof(double))
             self.system.factor.substitute(self.change)
