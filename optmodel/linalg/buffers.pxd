@@ -50,7 +50,7 @@ cdef extern from "optmodel/linalg/simd.h" nogil:
     void add_multiple "simd_axpy"(Py_ssize_t size, double factor, const double* x, double* y)
     double largest "simd_largest"(Py_ssize_t size, const double* x)
     double simd_sum(Py_ssize_t size, const double* x)
-    double ratio_test "simd_ratio_test"(Py_ssize_t size, const double* x, const double* dx, Py_ssize_t* blocking)
+    double simd_ratio_test(Py_ssize_t size, const double* x, const double* dx, Py_ssize_t* blocking)
     double sparse_dot(Py_ssize_t size, const int* index, const double* value, const double* x)
     void sparse_axpy(Py_ssize_t size, double alpha, const int* index, const double* value, double* y)
     void add_triplets(

@@ -103,7 +103,7 @@ INLINED double simd_ratio_test(ptrdiff_t size, const double *x, const double *dx
     for (ptrdiff_t i = 0; i < size; i += 16) {
         if (i + 16 <= size) {
             Mask signs = {0};
-            for (int k = 0; k < 16; k += 4) signs |= (Mask)(VECTOR_AT(x + i + k) + step * VECTOR_AT(dx + i + k));
+            for (ptrdiff_t k = i; k < i + 16; k += 4) signs |= (Mask)(VECTOR_AT(x + k) + step * VECTOR_AT(dx + k));
             if ((signs[0] | signs[1] | signs[2] | signs[3]) >= 0) continue;
         }
         for (ptrdiff_t k = i; k < i + 16 && k < size; k++)

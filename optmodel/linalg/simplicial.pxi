@@ -73,7 +73,8 @@ cdef class Simplicial(SparseFactor):
         self.prepare(K, analysis, positive)
         cdef Py_ssize_t j, updates = 0, n = self.size, entries = self.below_start[analysis.short_count]
         cdef Workspace memory = self.memory
-        self.short_count, self.length = analysis.short_count, <unsigned char*>memory.reserve(analysis.short_count, 1)
+        self.short_count = analysis.short_count
+        self.length = <unsigned char*>memory.reserve(self.short_count, 1)
         for j in range(self.short_count):
             self.length[j] = <unsigned char>(self.below_start[j + 1] - self.below_start[j])
             updates += self.length[j] * (self.length[j] - 1) // 2

@@ -8,6 +8,7 @@ import optmodel as om
 from optmodel.linalg import factor as factors
 from optmodel.linalg.factor import Analysis, analyse, dense_saddle, extended_ldl, factor_in_place, ldl
 from optmodel.linalg.matrix import dense, from_scipy, saddle
+from tests.support.applications import differences
 
 
 def grid(side, dimensions=2):
@@ -21,12 +22,12 @@ def grid(side, dimensions=2):
 def make(kind, H, C, monkeypatch):
     if kind == "dense":
         return dense_saddle(dense(H), from_scipy(sp.csr_array(C)))
-    monkeypatch.setattr(factors, "SUPERNODAL_INTENSITY", np.inf if kind == "simplicial" else 0)
+    monkeypatch.setattr(factors, "SHORT_COLUMN", {"simplicial": 256, "supernodal": 0}.get(kind, 8))
     K = saddle(dense(H), dense(C))
     return extended_ldl(K, len(H), analyse(K)) if kind == "extended" else ldl(K, len(H))
 
 
-@pytest.mark.parametrize("kind", ["simplicial", "supernodal", "extended", "dense"])
+@pytest.mark.parametrize("kind", ["simplicial", "supernodal", "mixed", "extended", "dense"])
 @pytest.mark.parametrize(("n", "m", "density"), [(1, 0, 1), (5, 20, 0.6), (60, 25, 0.05), (300, 40, 0.2)])
 def test_each_factor_solves_a_quasidefinite_system_again_and_again(rng, monkeypatch, kind, n, m, density):
     B, C = (rng.normal(size=(rows, n)) * (rng.random((rows, n)) < density) for rows in (n // 2, m))
@@ -42,7 +43,7 @@ def test_each_factor_solves_a_quasidefinite_system_again_and_again(rng, monkeypa
 def test_extended_precision_survives_a_pivot_that_wipes_out_the_rest():
     K = from_scipy(sp.csr_array([[0, 0, 1.0], [0, 0, 1.0], [1.0, 1.0, 0]]))
     row_first = np.array([2, 0, 1], np.int32)
-    plan = Analysis(K, row_first).find_pattern(K, False)
+    plan = Analysis(K, row_first).find_pattern(K, 3)
     shift, b = np.array([1e-9, 1e-9, -1e-12]), np.array([1e-9, -1e-9, 0])
     plain, extended = ldl(K, 2, plan), extended_ldl(K, 2, plan)
     assert not plain.factor(shift)
@@ -80,12 +81,23 @@ def test_the_order_is_as_sparse_as_multiple_minimum_degree():
 
 
 def test_the_kernel_and_the_order_follow_the_predicted_work(monkeypatch):
-    assert not analyse(from_scipy(grid(5000, 1))).supernodal
+    assert analyse(from_scipy(grid(5000, 1))).short_count == 5000
     cube = from_scipy(grid(28, 3))
     dissected = analyse(cube)
     monkeypatch.setattr(factors, "DISSECTION_INTENSITY", np.inf)
-    assert dissected.supernodal
+    assert dissected.short_count < cube.rows
     assert dissected.work < 0.8 * analyse(cube).work
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_a_band_is_eliminated_from_both_ends_without_more_fill(order):
+    n = 500
+    K = saddle(from_scipy(sp.eye_array(n)), from_scipy(differences(n, order)))
+    plan = analyse(K)
+    variables = plan.order[plan.order < n]
+    assert abs(variables[-1] - n / 2) < 10
+    in_turn = np.argsort(np.append(np.arange(n), np.arange(n - order) + order / 2 + 0.1)).astype(np.int32)
+    assert plan.entries <= Analysis(K, in_turn).entries
 
 
 def test_one_dense_row_does_not_fill_the_factor():
@@ -111,7 +123,7 @@ def test_panels_of_every_shape_solve_their_system(monkeypatch, seed):
     shift, b = np.concatenate([rng.uniform(1, 9, n), -rng.uniform(1, 9, m)]), rng.normal(size=n + m)
     expected = np.linalg.solve(np.block([[H, C.T], [C, np.zeros((m, m))]]) + np.diag(shift), b)
     monkeypatch.setattr(factors, "DISSECTION_INTENSITY", 0 if seed % 2 else np.inf)
-    for kind in ("supernodal", "dense"):
+    for kind in ("supernodal", "mixed", "dense"):
         factor = make(kind, H, C, monkeypatch)
         assert factor.factor(shift)
         assert_allclose(factor.solve(b), expected, atol=1e-11)

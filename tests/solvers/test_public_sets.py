@@ -36,7 +36,10 @@ def test_maros_meszaros_in_other_units(cases, seed):
 
 
 def test_maros_meszaros_to_an_absolute_tolerance(cases):
-    assert sum(meets_absolute(optmodel, case) for case in cases) >= 112
+    """Where one rounding of the objective exceeds the tolerance, meeting it is luck."""
+    within_reach = [case for case in cases if np.spacing(abs(case.optimum)) < 5e-10]
+    assert len(within_reach) > 100
+    assert [case.name for case in within_reach if not meets_absolute(optmodel, case)] == []
 
 
 def test_maros_meszaros_with_a_row_loosened_at_a_huge_price(cases):

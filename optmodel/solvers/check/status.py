@@ -34,7 +34,12 @@ def check(qp: Program[Operator], outcome: Outcome, settings: Settings) -> Status
     residuals, claim = measure(qp, outcome.x, outcome.duals), outcome.stop
     distant = residuals.inflated or (outcome.distant and residuals.cancels)
     coarseness = 0.0 if outcome.corrected else residuals.coarseness
-    if claim is Stop.OPTIMAL and residuals.exact and not (distant or coarseness) and residuals.meets(settings):
+    if (
+        claim is Stop.OPTIMAL
+        and residuals.exact
+        and not (distant or coarseness)
+        and residuals.meets(settings)
+    ):
         return Status(claim, residuals)
     if claim in SOLUTIONS:
         stop = _grade(claim, residuals, settings)

@@ -9,6 +9,7 @@ corrector that aims at σμ, with σ = (μ_aff / μ)³ (Mehrotra, 1992), and cen
 solves are cheap beside a factorization (Gondzio, 1996).
 
     solver       set-up, and its reuse by a warm start
+    in_blocks    one run for each independent block
     method       the main loop, and when it stops
     iterate      the point and its residuals
     step         the predictor-corrector step

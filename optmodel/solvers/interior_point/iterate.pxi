@@ -46,7 +46,8 @@ cdef class Iterate:
         self.problem, self.n, self.size, self.unit = problem, problem.n, size, presolved.unit
         self.memory = Workspace.__new__(Workspace)
         self.target = <int*>self.memory.reserve(3 * size, sizeof(int))
-        self.equality, self.sign = self.target + 2 * size, <double*>self.memory.reserve(2 * size, sizeof(double))
+        self.equality = self.target + 2 * size
+        self.sign = <double*>self.memory.reserve(2 * size, sizeof(double))
         for t in range(self.n):
             self.add_sides(t)
         self.bound_sides = self.sides

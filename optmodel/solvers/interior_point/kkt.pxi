@@ -39,7 +39,7 @@ cdef class KKTSystem:
     cdef Range usual_range
     cdef double usual_rho, usual_delta
     cdef Workspace memory
-    cdef Py_ssize_t n, size
+    cdef Py_ssize_t n, size, factorizations, refinements
     cdef Range range
     cdef double rho, delta
     cdef double boost  # of both, for the polish
@@ -160,20 +160,17 @@ cdef class KKTSystem:
             self.shift, self.next_shift = shift, self.shift
             self.factored = NULL  # in case it is interrupted
             self.factor.decompose(self.shift)
-            self.factored = <void*>self.factor
+            self.factored, self.factorizations = <void*>self.factor, self.factorizations + 1
         return 0
-
-    cdef inline bint is_broken(self) noexcept nogil:
-        """Whether rounding has cost the factor so many pivots that ρ·δ must rise, and it still can."""
-        return self.factor.repaired > FEW_PIVOTS and min(self.rho, self.delta) < self.range.most
 
     cdef int decompose_soundly(self) except -1 nogil:
         """Factor with as much more regularization as it takes to keep the pivots, and remember how much."""
         cdef double rho = self.rho, delta = self.delta
         while True:
-            self.rho, self.delta = min(rho * self.boost, self.range.most), min(delta * self.boost, self.range.most)
+            self.rho = min(rho * self.boost, self.range.most)
+            self.delta = min(delta * self.boost, self.range.most)
             self.decompose()
-            if not self.is_broken():
+            if self.factor.repaired <= FEW_PIVOTS or self.rho == self.delta == self.range.most:
                 break
             self.boost *= 10
         self.rho, self.delta = rho, delta
@@ -219,6 +216,7 @@ cdef class KKTSystem:
         cdef double* correction
         cdef double* image
         cdef int k, earlier, slow = 0
+        self.refinements += 1
         self.weighted_product(v, r)
         for t in range(size):
             wanted = self.weight[t] * rhs[t]

@@ -5,7 +5,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
-from optmodel.linalg.buffers cimport add_multiple, dot, largest, ratio_test, simd_sum, simd_void
+from optmodel.linalg.buffers cimport add_multiple, dot, largest, simd_ratio_test, simd_sum, simd_void
 from optmodel.linalg.factor cimport PINNED, Analysis, Factor, analyse, dense_saddle, extended_ldl, ldl
 from optmodel.linalg.matrix cimport Matrix, Row, Sums, saddle
 from optmodel.linalg.workspace cimport Workspace
@@ -250,7 +250,7 @@ cdef class InteriorPoint:
                 self.record_polished()
                 return True
             # Pivots mend one fault at a time, so they are wasted on a guess that has shown many.
-            if self.polisher.pivoted and effort.pivots and (fewest > self.point.size or fewest <= effort.pivots):
+            if self.polisher.pivoted and effort.pivots and not effort.pivots < fewest <= self.point.size:
                 effort.pivots -= 1
                 continue
             if not self.polisher.changes:
@@ -359,6 +359,10 @@ cdef class InteriorPoint:
         except OutOfTime:
             return Stop.TIME_LIMIT
         return STOPS[ending]
+
+    def work(self):
+        """How many factorizations have been made, and how many solves have been checked and refined."""
+        return self.system.factorizations, self.system.refinements
 
     def solution(self):
         """The best point so far and its multipliers, for the original problem."""

@@ -8,9 +8,11 @@ import numpy as np
 from optmodel.linalg.arrays import Floats
 from optmodel.linalg.factor import require_dense_memory
 from optmodel.solvers.check import infeasibility_proof, negative_curvature_within, unboundedness_proof
+from optmodel.solvers.interior_point.in_blocks import solve_in_blocks
 from optmodel.solvers.interior_point.method import InteriorPoint, solved_by_presolve
 from optmodel.solvers.kernels import Monitor, OutOfTime, measure
 from optmodel.solvers.outcome import Outcome, Stop
+from optmodel.solvers.presolve.blocks import split
 from optmodel.solvers.presolve.transforms import Presolved
 from optmodel.solvers.qp import QP, Duals, Program, zero_duals
 from optmodel.solvers.settings import Effort, Settings, Start
@@ -91,6 +93,22 @@ def _set_up_and_run(
         outcome = _unsolved(qp, Stop.NONCONVEX, found[0])
         outcome.curvature = found[1]
         return outcome
+    is_plain = start.effort is Effort.USUAL and not (start.keep_memory or dense)
+    if is_plain and (blocks := split(qp)):
+        return solve_in_blocks(qp, blocks, _run_block, settings, monitor)
+    return _presolve_and_run(earlier, qp, dense, settings, start, monitor)
+
+
+def _run_block(qp: QP, settings: Settings, monitor: Monitor) -> Outcome:
+    try:
+        return _presolve_and_run(None, qp, False, settings, Start(), monitor)
+    except OutOfTime:
+        return _unsolved(qp, Stop.TIME_LIMIT)
+
+
+def _presolve_and_run(
+    earlier: Prepared | None, qp: QP, dense: bool, settings: Settings, start: Start, monitor: Monitor
+) -> Outcome:
     reusable, tolerance = start.keep_memory, settings.constraint_tolerance
     if reusable:  # the user may change their arrays in place
         H, f, A, b, Aeq, beq, lb, ub = qp.H, qp.f, qp.A, qp.b, qp.Aeq, qp.beq, qp.lb, qp.ub

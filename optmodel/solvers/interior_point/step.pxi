@@ -261,8 +261,8 @@ cdef class PredictorCorrector:
             dz[k + 1] = w[k + 1] * inverse * (w[k] * shared + dy)
         for k in range(sides):
             ds[k] = -(d.c[k] + s[k] * dz[k]) * self.inverse_z[k]
-        d.primal_max = ratio_test(sides, s, ds, &d.blocking_slack)
-        d.dual_max = ratio_test(sides, z, dz, &d.blocking_multiplier)
+        d.primal_max = simd_ratio_test(sides, s, ds, &d.blocking_slack)
+        d.dual_max = simd_ratio_test(sides, z, dz, &d.blocking_multiplier)
 
     cdef bint is_accurate(self) noexcept nogil:
         """Refine the direction, learn from its errors, and say whether it will do."""

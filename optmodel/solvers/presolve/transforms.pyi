@@ -1,6 +1,6 @@
 from typing import final
 
-from optmodel.linalg.arrays import Floats
+from optmodel.linalg.arrays import Floats, Ints
 from optmodel.linalg.matrix import Matrix
 from optmodel.solvers.qp import QP, Duals
 
@@ -15,3 +15,5 @@ class Presolved:
     def __new__(cls, qp: QP, tolerance: float, structural: bool) -> Presolved: ...
     def conflict(self) -> Duals | None: ...
     def ray(self) -> Floats | None: ...
+
+def components(qp: QP) -> tuple[Ints, Floats]: ...

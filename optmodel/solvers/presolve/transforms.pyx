@@ -14,7 +14,9 @@ from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
-from optmodel.linalg.buffers cimport add_exactly, array_data, doubles, largest, new_doubles, simd_void
+from optmodel.linalg.buffers cimport (
+    add_exactly, array_data, doubles, ints, largest, new_doubles, new_ints, simd_void,
+)
 from optmodel.linalg.matrix cimport Row, equilibrate, new_sparse, power_of_two, scale, select, stacked
 from optmodel.solvers.kernels cimport computed_zero, typical_sizes
 
@@ -43,6 +45,7 @@ cdef class Ranged:
 
 
 include "reductions.pxi"
+include "components.pxi"
 include "columns.pxi"
 include "parallel.pxi"
 include "substitution.pxi"

@@ -129,10 +129,8 @@ class CriticalCone:
             for start in starts:
                 if (direction := self._descended(start)) is not None:
                     return Curvature(direction, True)
-        elif (M := FreeHessian(self.newton.H, self.free)).size <= _MOST_FOR_EIGENVALUES:
-            if (array := M.toarray()) is not None:
-                two_sided = self._on_face(self.free & (self.inward == 0))
-                return self._best_feasible(two_sided) or self._flattest(M, array)
+        elif self.free.sum() <= _MOST_FOR_EIGENVALUES and self.newton.H.matrix is not None:
+            return self._best_feasible(self._on_face(self.free & (self.inward == 0))) or self._flattest()
         for on_face in self._smaller_faces(found):
             best = self._best_feasible(on_face) or best
             if best is not None and best.negative == found[0].negative:
@@ -161,9 +159,11 @@ class CriticalCone:
                 flat = Curvature(direction, False)
         return flat
 
-    def _flattest(self, M: FreeHessian, array: Floats) -> Curvature | None:
+    def _flattest(self) -> Curvature | None:
         """Where H is semidefinite, the least d'Hd with inward'd = 1 is a convex problem."""
-        inward, n = self.inward[self.free], M.size
+        M = FreeHessian(self.newton.H, self.free)
+        inward, n, array = self.inward[self.free], M.size, M.toarray()
+        assert array is not None
         lb, ub = np.where(inward > 0, 0.0, -np.inf), np.where(inward < 0, 0.0, np.inf)
         H, none = dense((array + array.T) / 2), np.zeros(0)
         qp = Program(H, np.zeros(n), empty(0, n), none, dense(np.sign([inward])), np.ones(1), lb, ub)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import hilbert
 from scipy.sparse.linalg import aslinearoperator
 
-from tests.support.applications import differences
 from optmodel.solvers import core
+from tests.support.applications import differences
 from tests.support.calls import REFLECTIVE, solve
 from tests.support.kkt import assert_unbounded
 

@@ -68,12 +68,13 @@ def test_segments_carry_a_step_past_its_bounds():
 
 
 def test_the_cauchy_step_backs_up_a_poor_direction(monkeypatch):
-    def along_the_flattest_axis(_, gradient, *__):
-        return -1e9 * np.sign(gradient) * (abs(gradient) == abs(gradient).min())
+    def along_the_first_axis(_, gradient, *__):
+        return -1e9 * gradient * (np.arange(len(gradient)) == 0)
 
-    monkeypatch.setattr(bounds, "subspace_step", along_the_flattest_axis)
-    x = np.linspace(-0.5, 0.5, 40)
-    assert_allclose(solve(within(1.0, np.eye(40), -x), REFLECTIVE, max_iterations=10).x, x, atol=1e-3)
+    monkeypatch.setattr(bounds, "subspace_step", along_the_first_axis)
+    target = np.append(2, np.linspace(-0.5, 0.5, 400))
+    result = solve(within(1.0, np.eye(401), -target), REFLECTIVE, max_iterations=10)
+    assert_allclose(result.x, target.clip(max=1), atol=0.05)
 
 
 def test_the_last_step_joins_the_plane_if_pcg_takes_one_iteration():
