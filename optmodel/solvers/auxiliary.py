@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from optmodel.linalg.arrays import Floats
-from optmodel.linalg.matrix import Matrix, empty, equilibrium, sparse, stacked
+from optmodel.linalg.matrix import Matrix, dense, empty, equilibrium, from_scipy, sparse, stacked
 from optmodel.solvers.outcome import Outcome
 from optmodel.solvers.qp import QP, Duals, Program, zero_duals
 
+_DAMPING = 1e-11  # of the diagonal: ten times the curvature that an algorithm may take for rounding
 _RESOLVED = 1e-6  # of the largest cost: a hundred times what a solve to the default tolerance leaves in doubt
 
 
@@ -115,6 +116,16 @@ def recession_programs(qp: QP, cost: Floats) -> Iterator[QP]:
         yield Program(empty(n, n), cost, qp.A, b, Aeq, np.zeros(Aeq.rows), lb, ub)
         slopes, cost = np.abs(qp.f) * box, qp.f
         box = box * (slopes < _RESOLVED * slopes.max())
+
+
+def damped(qp: QP) -> QP:
+    """The problem with just enough more curvature to outweigh the rounding of H."""
+    from scipy.sparse import diags_array
+
+    H = qp.H.to_scipy() + diags_array(_DAMPING * qp.H.diagonal())
+    return Program(
+        dense(H.toarray()) if qp.H.is_dense else from_scipy(H), qp.f, qp.A, qp.b, qp.Aeq, qp.beq, qp.lb, qp.ub
+    )
 
 
 def relaxed(qp: Program[Any], x: Floats) -> Program[Any]:

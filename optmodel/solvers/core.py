@@ -23,7 +23,7 @@ from optmodel.solvers.check.status import is_feasible
 from optmodel.solvers.kernels import Monitor, clip, measure
 from optmodel.solvers.outcome import SOLUTIONS, Outcome, Stop
 from optmodel.solvers.qp import Duals, Program, zero_duals
-from optmodel.solvers.settings import ACTIVE_SET, INTERIOR_POINT, REFLECTIVE, Effort, Settings, Start
+from optmodel.solvers.settings import ACTIVE_SET, INTERIOR_POINT, REFLECTIVE, Settings, Start
 from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE, SHARP
 
 Algorithm = Callable[[Program[Any], Settings, Start, Monitor], Outcome]
@@ -70,6 +70,7 @@ class Recovery:
         self.nearest: Floats | None = None  # the step from there to the point of least violation
         self.feasible = False  # whether a point has been found that meets the constraints
         self.bounded = False  # whether a correction or a search for a ray has shown that there is none
+        self.doubted = False  # whether a correction has seemed to be unbounded
         self.ray = self.first.certificate if self.first.stop is Stop.UNBOUNDED else None
 
     def run(self) -> Answer:
@@ -77,6 +78,8 @@ class Recovery:
         for recover in _RECOVERIES:
             if self.limit is None and not self.is_settled():
                 recover(self)
+        if self.limit is None and self.best[1].distant:
+            self.pull_back()
         outcome, status = self.best
         if self.limit is not None and status.stop not in SOLUTIONS and status.certificate is None:
             status = Status(self.limit, status.residuals)
@@ -90,7 +93,7 @@ class Recovery:
         status = self.best[1]
         if status.final or status.stop not in SOLUTIONS or status.residuals is None:
             return status.final
-        if status.distant and not self.bounded:
+        if (status.distant or self.doubted) and not self.bounded:
             return False
         return status.residuals.meets(self.settings) or status.residuals.worst <= DEFAULT_TOLERANCE
 
@@ -123,7 +126,9 @@ class Recovery:
         self.feasible |= residuals is not None and residuals.is_feasible(self.settings.constraint_tolerance)
         if answer[1].stop is Stop.INFEASIBLE and self.feasible and not answer[1].final:
             return answer
-        if (slight and self.feasible) or _rank(answer[1]) <= _rank(self.best[1]):
+        new, old = _rank(answer[1]), _rank(self.best[1])
+        # Where no error is left to show it, a second correction may still be the worse one.
+        if (slight and self.feasible) or new < old or (new == old and not self.best[0].corrected):
             self.best = answer
         return answer
 
@@ -140,7 +145,7 @@ class Recovery:
         own = measure(shift.problem, found.x, found.duals)
         solved = solved and own.optimality <= ACCEPTABLE and not (claim.distant or own.inflated)
         if claim.stop is Stop.UNBOUNDED:
-            claim.x = self.origin.copy()
+            claim.x, self.doubted = self.origin.copy(), True
         answer = self.consider(claim)
         self.bounded |= solved and answer[1].stop in SOLUTIONS
         return answer
@@ -149,7 +154,7 @@ class Recovery:
         """Improve a claimed solution by corrections, and then by pivoting if it is still in doubt."""
         self.correct_repeatedly(answer)
         outcome, status = self.best
-        in_doubt = outcome.stop in SOLUTIONS and not status.final and SHARP < _error(status) < inf
+        in_doubt = outcome.stop in SOLUTIONS and (0 if status.final else SHARP) < _error(status) < inf
         if in_doubt and self.settings.algorithm == INTERIOR_POINT and self.limit is not Stop.TIME_LIMIT:
             self.cross_over()
 
@@ -165,9 +170,7 @@ class Recovery:
             # Where there is no error to magnify, only rounding would be.
             settled = auxiliary.settled_part(self.qp, solved, outcome) if _error(status) else None
             shift = auxiliary.Shift(self.qp, outcome.x, settled)
-            start = Start(
-                np.zeros(len(outcome.x)), outcome.memory, False, shift.apply(outcome.duals), Effort.PATIENT
-            )
+            start = Start(np.zeros(len(outcome.x)), outcome.memory, False, shift.apply(outcome.duals), True)
             answer, solved = self.correct(shift, start), shift.problem
             if status.stop is Stop.OPTIMAL and not _error(answer[1]) < _error(status):
                 return
@@ -181,21 +184,35 @@ class Recovery:
         if n * n * (n + len(self.qp.b) + len(self.qp.beq)) > _MOST_CROSSOVER_WORK:
             return
         settings = replace(self.settings, algorithm=ACTIVE_SET, max_iterations=None)
-        first = replace(outcome, memory=None, duals=zero_duals(self.qp), iterations=0), status
+        first = (
+            replace(outcome, memory=None, duals=zero_duals(self.qp), iterations=0, corrected=False),
+            status,
+        )
         pivoting = Recovery(self.qp, settings, self.start, self.monitor.silent(), first)
         pivoting.refine(pivoting.correct(auxiliary.Shift(self.qp, outcome.x), Start(np.zeros(n))))
         if pivoting.best is not first and pivoting.best[1].stop in SOLUTIONS:
             self.best, self.bounded = pivoting.best, self.bounded or pivoting.bounded
 
+    def pull_back(self) -> None:
+        """A minimum far out along a flat direction may owe its place to rounding. Prefer a near one."""
+        if isinstance(self.qp.H, Matrix):
+            settings = replace(self.settings, objective_limit=-inf)
+            found = self.follow_up(auxiliary.damped(self.qp), settings, Start(self.start.x0, patient=True))
+            self.limit = None  # the answer stands without this
+            if found.stop in SOLUTIONS and 2 * np.abs(found.x).max() < np.abs(self.best[0].x).max():
+                self.correct_repeatedly(self.consider(replace(found, distant=False)))
+
     def solve_linear(self, lp: Program[Matrix]) -> Outcome:
         """Solve an auxiliary linear program, which always has a solution."""
         settings = replace(_LINEAR, thread_limit=self.settings.thread_limit)
-        outcome, solved = self.follow_up(lp, settings, Start(effort=Effort.PATIENT)), None
+        outcome, solved = self.follow_up(lp, settings, Start(patient=True)), None
         for _ in range(_MOST_REFINEMENTS):
-            if self.limit is not None or measure(lp, outcome.x, outcome.duals).exact:
+            found = measure(lp, outcome.x, outcome.duals)
+            # The rounding of a large point can cover a real violation, which one correction shows.
+            if self.limit or (found.exact and (solved or found.constrviolation <= DEFAULT_TOLERANCE)):
                 break
             shift = auxiliary.Shift(lp, outcome.x, solved and auxiliary.settled_part(lp, solved, outcome))
-            start, solved = Start(None, outcome.memory, effort=Effort.PATIENT), shift.problem
+            start, solved = Start(None, outcome.memory, patient=True), shift.problem
             if (refined := shift.undo(self.follow_up(solved, settings, start))).stop not in SOLUTIONS:
                 break
             outcome = refined
@@ -255,25 +272,12 @@ def _prove_unbounded(self: Recovery) -> None:
     self.bounded = True
 
 
-def _resume(self: Recovery) -> None:
-    """The signs that there is no solution have proved false, so let the interrupted run go on."""
-    if self.first.paused and self.best[1].certificate is None:
-        start = Start(memory=self.first.memory, effort=Effort.RESUMED)
-        self.refine(self.consider(self.follow_up(self.qp, self.settings, start)))
-
-
-def _relax(self: Recovery, effort: Effort = Effort.PATIENT) -> None:
+def _relax(self: Recovery) -> None:
     """Relax the rows by their least violation, so that a solution exists, and solve again."""
     assert self.nearest is not None
     shift = auxiliary.Shift(self.qp, self.origin)
     relaxed = auxiliary.relaxed(shift.problem, self.nearest)
-    self.refine(self.correct(shift, Start(self.nearest, effort=effort), relaxed))
+    self.refine(self.correct(shift, Start(self.nearest, patient=True), relaxed))
 
 
-def _start_cautiously(self: Recovery) -> None:
-    """The same from a wider start, in shorter steps."""
-    if self.settings.algorithm == INTERIOR_POINT and self.best[1].certificate is None:
-        _relax(self, Effort.CAUTIOUS)
-
-
-_RECOVERIES = (_start_cold, _prove_infeasible, _prove_unbounded, _resume, _relax, _start_cautiously)
+_RECOVERIES = (_start_cold, _prove_infeasible, _prove_unbounded, _relax)

@@ -45,4 +45,3 @@ class Outcome:
     warm_started: bool = False
     distant: bool = False  # whether x is far larger than the data suggest, as after running along a ray
     corrected: bool = False  # whether a correction has removed what the rounding of large terms hid
-    paused: bool = False  # whether the run can go on from `memory`

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from math import inf
 from typing import Any
 
@@ -67,15 +66,6 @@ def for_linear(lp: QP, settings: Settings) -> Settings:
     return settings
 
 
-class Effort(Enum):
-    """How the interior-point method is to run. The other algorithms have one way only."""
-
-    USUAL = auto()  # from the start, until there are signs that there is no solution
-    PATIENT = auto()  # from the start, whatever the signs
-    RESUMED = auto()  # on from where `Start.memory` stopped, whatever the signs
-    CAUTIOUS = auto()  # from a wider start, in shorter steps, whatever the signs
-
-
 @dataclass(slots=True)
 class Start:
     """Where to begin."""
@@ -84,4 +74,4 @@ class Start:
     memory: object = None  # `Outcome.memory` of an earlier solve, perhaps by another algorithm
     keep_memory: bool = False  # whether the caller will use `Outcome.memory` in a later call
     duals: Duals | None = None  # the multipliers at x0, if an earlier solve found it; of the right sizes
-    effort: Effort = Effort.USUAL
+    patient: bool = False  # whether to go on despite signs that there is no solution

@@ -46,7 +46,6 @@ cdef double NEAR = 1e-5  # the error from which a point is worth refining
 cdef double DIVERGED = 1e4  # growth that suggests there is no solution
 cdef double SHORT_STEP = 0.3
 cdef double OUTGROWN = 100  # the point's size over its starting spread, at which a new start pays
-cdef double WIDER = 100  # a cautious start's spread, over the usual one
 
 
 cdef struct Effort:  # what polish may spend on one guess
@@ -183,7 +182,7 @@ cdef class InteriorPoint:
         cdef double x_size = self.point.x_size, y_size = self.point.y_size
         cdef bint is_short = min(self.stepper.alpha_primal, self.stepper.alpha_dual) < SHORT_STEP
         self.short_steps = self.short_steps + 1 if is_short else 0
-        if self.short_steps < 2 or self.restarts == MOST_RESTARTS or self.stepper.cautious:
+        if self.short_steps < 2 or self.restarts == MOST_RESTARTS:
             return
         if self.system.error > 1:  # then the steps are short for want of accuracy
             return
@@ -298,10 +297,10 @@ cdef class InteriorPoint:
         self.monitor, self.iterations = monitor, 0
         self.system.configure(settings, monitor)
 
-    cdef void reset(self, bint cautious) noexcept:
+    cdef void reset(self) noexcept:
         self.system.use_plain_precision()
         self.forget_progress()
-        self.stepper.cautious, self.examined, self.restarts = cautious, False, 0
+        self.examined, self.restarts = False, 0
         self.best_error = self.last_mu = INFINITY
         self.last_guess, self.polisher.has_ray, self.ray_reports = 0, False, 0
         self.next_guess = min(FIRST_GUESS * self.optimality_tolerance, 1.0)
@@ -312,11 +311,11 @@ cdef class InteriorPoint:
         memset(self.best_x, 0, self.point.n * sizeof(double))
         memset(self.best_y, 0, self.point.size * sizeof(double))
 
-    def start_cold(self, bint cautious):
+    def start_cold(self):
         """Begin from the data alone."""
-        self.reset(cautious)
+        self.reset()
         with nogil:
-            self.stepper.start_cold(WIDER if cautious else 1)
+            self.stepper.start_cold()
         self.first_size = 1 + self.point.x_size
 
     def start_warm(self, x, duals, bint stay_near):
@@ -325,7 +324,7 @@ cdef class InteriorPoint:
         cdef Py_ssize_t t
         cdef double* y = self.point.y
         cdef bint solved = False
-        self.reset(False)
+        self.reset()
         self.presolved.apply(x, duals, self.point.v, y)
         for t in range(p.size):
             self.polisher.active[t] = (
@@ -339,7 +338,7 @@ cdef class InteriorPoint:
         if solved:
             return
         if not stay_near:
-            return self.start_cold(False)
+            return self.start_cold()
         self.stepper.start_at(1e-9, 1e-9)
         cdef double distance = min(1.0, max(1e-3, 3 * self.point.primal, 3 * self.point.dual))
         self.presolved.apply(x, duals, self.point.v, y)

@@ -15,9 +15,9 @@ from optmodel.solvers.outcome import Outcome, Stop
 from optmodel.solvers.presolve.blocks import split
 from optmodel.solvers.presolve.transforms import Presolved
 from optmodel.solvers.qp import QP, Duals, Program, zero_duals
-from optmodel.solvers.settings import Effort, Settings, Start
+from optmodel.solvers.settings import Settings, Start
 
-_SUSPICIOUS_ITERATIONS = 4  # that diverge without giving a certificate, before a run is paused
+_SUSPICIOUS_ITERATIONS = 4  # that diverge without giving a certificate, before a run gives up
 _SUSPICIONS = (Stop.INFEASIBLE, Stop.UNBOUNDED)
 _SURELY_FITS = 1000  # variables and rows
 
@@ -65,9 +65,6 @@ def solve(qp: QP, settings: Settings, start: Start, monitor: Monitor) -> Outcome
 def _reuse(
     earlier: Prepared, qp: QP, dense: bool, settings: Settings, start: Start, monitor: Monitor
 ) -> Outcome | None:
-    if start.effort is Effort.RESUMED:
-        earlier.method.configure(settings, monitor)
-        return _run(earlier, qp, start, warm=False)
     if not (
         start.keep_memory and earlier.reusable and dense == earlier.dense and earlier.has_matrices_of(qp)
     ):
@@ -93,8 +90,7 @@ def _set_up_and_run(
         outcome = _unsolved(qp, Stop.NONCONVEX, found[0])
         outcome.curvature = found[1]
         return outcome
-    is_plain = start.effort is Effort.USUAL and not (start.keep_memory or dense)
-    if is_plain and (blocks := split(qp)):
+    if not (dense or start.keep_memory or start.patient) and (blocks := split(qp)):
         return solve_in_blocks(qp, blocks, _run_block, settings, monitor)
     return _presolve_and_run(earlier, qp, dense, settings, start, monitor)
 
@@ -136,7 +132,7 @@ def _start_and_run(prepared: Prepared, qp: QP, settings: Settings, start: Start,
         # In a refinement, what the iteration could not resolve is best found from a new start.
         method.start_warm(start.x0, start.duals, start.keep_memory)
         return _run(prepared, qp, start, warm=True)
-    method.start_cold(start.effort is Effort.CAUTIOUS)
+    method.start_cold()
     return _run(prepared, qp, start, warm=False)
 
 
@@ -147,14 +143,12 @@ def _run(prepared: Prepared, qp: QP, start: Start, warm: bool) -> Outcome:
         if (certificate := _certificate(qp, method, stop)) is not None:
             break
         suspicions += stop is Stop.INFEASIBLE or method.has_run_off()
-        if start.effort is Effort.USUAL and (suspicions > _SUSPICIOUS_ITERATIONS or method.lacks_only_ray()):
+        if not start.patient and (suspicions > _SUSPICIOUS_ITERATIONS or method.lacks_only_ray()):
             break
     # A point that has run off along a ray is so large that rounding would hide any violation.
     x, duals = (np.clip(0.0, qp.lb, qp.ub), zero_duals(qp)) if stop is Stop.UNBOUNDED else method.solution()
     outcome = Outcome(stop, x, duals, method.iterations, certificate)
     outcome.memory, outcome.warm_started, outcome.distant = prepared, warm, method.is_distant()
-    # Another thread may take a reusable solver at any time, so that one cannot be resumed.
-    outcome.paused = stop in _SUSPICIONS and certificate is None and not prepared.reusable
     return outcome
 
 

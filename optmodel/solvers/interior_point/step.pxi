@@ -41,7 +41,6 @@ cdef class PredictorCorrector:
     cdef Direction direction, spare
     cdef double primal_spread, dual_spread
     cdef double alpha_primal, alpha_dual, size  # of the last step
-    cdef bint cautious  # equal, shorter steps: slower, and surer
     cdef bint refines_all  # every direction, and not only the one that is taken
     cdef bint unchecked  # the last direction was so accurate that the next needs no look
     cdef int correctors
@@ -76,7 +75,7 @@ cdef class PredictorCorrector:
         memset(self.w, 0, self.point.sides * sizeof(double))
         self.point.place(primal_spread, dual_spread)
 
-    cdef int start_cold(self, double widening) except -1 nogil:
+    cdef int start_cold(self) except -1 nogil:
         """Begin at the x on the equalities that minimizes the objective plus a penalty on the limits."""
         cdef const double* low = self.point.problem.low
         cdef const double* high = self.point.problem.high
@@ -98,7 +97,7 @@ cdef class PredictorCorrector:
                 spread = max(spread, v[t] - high[t], low[t] - v[t])
         else:  # one Newton step solves the problem from anywhere
             memset(y, 0, size * sizeof(double))
-        self.start_at(widening * spread, widening * spread)
+        self.start_at(spread, spread)
         return 0
 
     cdef int find_accurate_direction(self) except -1 nogil:
@@ -166,7 +165,7 @@ cdef class PredictorCorrector:
         if not sides:
             return
         cdef double mu_aff = self.mean_product(affine)
-        cdef double sigma = min(1.0, max(0.3 if self.cautious else 0.0, mu_aff / mu))
+        cdef double sigma = min(1.0, mu_aff / mu)
         sigma *= sigma * sigma
         self.pace_residuals(sigma * mu)
         # A predictor that is blocked at once is far too long, and its second-order term would swamp the rest.
@@ -174,7 +173,7 @@ cdef class PredictorCorrector:
         for k in range(sides):
             d.c[k] = affine.c[k] - sigma * mu + weight * affine.ds[k] * affine.dz[k]
         self.solve(d)
-        for k in range(self.correctors + self.cautious):
+        for k in range(self.correctors):
             if not self.correct_centrality(sigma * mu):
                 break
 
@@ -298,8 +297,8 @@ cdef class PredictorCorrector:
     cdef simd_void choose_step_lengths(self) noexcept nogil:
         """Mehrotra's rule: go on until the blocking product is a small share of the mean."""
         cdef Direction* d = &self.direction
-        if self.cautious or not self.point.sides:
-            self.alpha_primal = self.alpha_dual = alpha(0.9 * min(d.primal_max, d.dual_max))
+        if not self.point.sides:
+            self.alpha_primal = self.alpha_dual = 1
             return
         cdef Py_ssize_t i = d.blocking_slack, k = d.blocking_multiplier
         cdef double least = 0.01 * self.mean_product(d)
