@@ -75,11 +75,9 @@ class Recovery:
 
     def run(self) -> Answer:
         self.refine(self.best)
-        for recover in _RECOVERIES:
-            if self.limit is None and not self.is_settled():
+        for recover, is_needed in _RECOVERIES:
+            if self.limit is None and is_needed(self):
                 recover(self)
-        if self.limit is None and self.best[1].distant:
-            self.pull_back()
         outcome, status = self.best
         if self.limit is not None and status.stop not in SOLUTIONS and status.certificate is None:
             status = Status(self.limit, status.residuals)
@@ -88,14 +86,17 @@ class Recovery:
         outcome.warm_started = self.first.warm_started
         return outcome, status
 
-    def is_settled(self) -> bool:
+    def is_open(self) -> bool:
         """A point that refinement has left within the default tolerances is not worth starting over."""
         status = self.best[1]
         if status.final or status.stop not in SOLUTIONS or status.residuals is None:
-            return status.final
+            return not status.final
         if (status.distant or self.doubted) and not self.bounded:
-            return False
-        return status.residuals.meets(self.settings) or status.residuals.worst <= DEFAULT_TOLERANCE
+            return True
+        return not (status.residuals.meets(self.settings) or status.residuals.worst <= DEFAULT_TOLERANCE)
+
+    def is_distant(self) -> bool:
+        return self.best[1].distant
 
     def follow_up(self, qp: Program[Any], settings: Settings, start: Start, constant: float = 0.0) -> Outcome:
         """Run an algorithm on the iterations that are left. The history adds `constant` to its objective."""
@@ -193,15 +194,6 @@ class Recovery:
         if pivoting.best is not first and pivoting.best[1].stop in SOLUTIONS:
             self.best, self.bounded = pivoting.best, self.bounded or pivoting.bounded
 
-    def pull_back(self) -> None:
-        """A minimum far out along a flat direction may owe its place to rounding. Prefer a near one."""
-        if isinstance(self.qp.H, Matrix):
-            settings = replace(self.settings, objective_limit=-inf)
-            found = self.follow_up(auxiliary.damped(self.qp), settings, Start(self.start.x0, patient=True))
-            self.limit = None  # the answer stands without this
-            if found.stop in SOLUTIONS and 2 * np.abs(found.x).max() < np.abs(self.best[0].x).max():
-                self.correct_repeatedly(self.consider(replace(found, distant=False)))
-
     def solve_linear(self, lp: Program[Matrix]) -> Outcome:
         """Solve an auxiliary linear program, which always has a solution."""
         settings = replace(_LINEAR, thread_limit=self.settings.thread_limit)
@@ -250,7 +242,10 @@ def _prove_infeasible(self: Recovery) -> None:
         found = self.solve_linear(auxiliary.elastic_program(auxiliary.Shift(qp, self.origin).problem))
         self.nearest = found.x[:n].copy()
         farkas = Duals(found.duals.ineqlin, found.duals.eqlin, np.zeros(n), np.zeros(n))
-        self.consider(Outcome(Stop.INFEASIBLE, self.origin + self.nearest, zero_duals(qp), 0, farkas))
+        claim = Outcome(Stop.INFEASIBLE, self.origin + self.nearest, zero_duals(qp), 0, farkas)
+        # That point may have drifted so far that its rounding covers the conflict.
+        if not self.consider(claim)[1].final:
+            self.consider(replace(claim, x=self.origin.copy()))
 
 
 def _prove_unbounded(self: Recovery) -> None:
@@ -280,4 +275,19 @@ def _relax(self: Recovery) -> None:
     self.refine(self.correct(shift, Start(self.nearest, patient=True), relaxed))
 
 
-_RECOVERIES = (_start_cold, _prove_infeasible, _prove_unbounded, _relax)
+def _pull_back(self: Recovery) -> None:
+    """A minimum far out along a flat direction may owe its place to rounding. Prefer a near one."""
+    if isinstance(self.qp.H, Matrix):
+        settings = replace(self.settings, objective_limit=-inf)
+        found = self.follow_up(auxiliary.damped(self.qp), settings, Start(self.start.x0, patient=True))
+        if found.stop in SOLUTIONS and 2 * np.abs(found.x).max() < np.abs(self.best[0].x).max():
+            self.correct_repeatedly(self.consider(replace(found, distant=False)))
+
+
+_RECOVERIES = (
+    (_start_cold, Recovery.is_open),
+    (_prove_infeasible, Recovery.is_open),
+    (_prove_unbounded, Recovery.is_open),
+    (_relax, Recovery.is_open),
+    (_pull_back, Recovery.is_distant),
+)

@@ -16,6 +16,7 @@ from optmodel.solvers.qp import Duals, Operator, Program
 from optmodel.solvers.tolerances import ACCUMULATED_ROUNDING, CERTIFICATE_ERROR, ROUNDING
 
 _MARGIN_OVER_ERROR = 1e5  # the contradiction must dwarf the proof's own error
+_CANCELLATION = 4.0  # the cost of a curved variable is usually a sum, such as −C'd, with larger terms
 _NOISE_LEVELS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 
 
@@ -85,10 +86,8 @@ def _is_descent_ray(qp: Program[Operator], x: Floats, d: Floats, error: float) -
     if curvature < -CERTIFICATE_ERROR * size:
         return True
     if (product_error := _largest_share(np.abs(Hd), terms)) <= CERTIFICATE_ERROR:
-        slope = qp.f @ d
-        return bool(slope < 0) and _is_conclusive(
-            -slope / (np.abs(qp.f) @ np.abs(d)), max(error, product_error)
-        )
+        slope, sizes = qp.f @ d, np.abs(qp.f) * np.where(terms > 0, _CANCELLATION, 1.0)
+        return bool(slope < 0) and _is_conclusive(-slope / (sizes @ np.abs(d)), max(error, product_error))
     # Zero curvature with Hd ≠ 0 takes an indefinite H, and then the slope depends on x. With a semidefinite
     # H, curvature at rounding level leaves Hd at its square root at most.
     slope, slope_terms = qp.f @ d + x @ Hd, np.abs(qp.f) @ np.abs(d) + np.abs(x) @ terms
