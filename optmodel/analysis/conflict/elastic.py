@@ -36,7 +36,9 @@ def least_relaxation(system: System, elastic: Bools) -> Floats | None:
         small = np.where(amounts < _RESOLVED * amounts.max(), amounts, 0.0)
         if small.max() <= _TOLERATED:
             return settled + amounts
-        settled, amounts = settled + (amounts - small), small
+        settled = settled + (amounts - small)
+        again = _relax(system, settled, rows, np.ones(len(rows)))
+        amounts = small if again is None or not again.any() or again.sum() > 2 * small.sum() else again
 
 
 def _concentrated(system: System, settled: Floats, amounts: Floats) -> Floats:
