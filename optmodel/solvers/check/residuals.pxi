@@ -11,7 +11,7 @@ for stationarity the gradient and the multipliers' terms, and for a constraint t
 bounds, or 1 if that is less. The tolerances apply to these figures.
 
 An exact point is still *coarse* if it leaves more than a correctly rounded one would, and its terms are so
-large that the difference could show in x: beside the gradient, or beside the variable's own curvature.
+large that the difference could show in x: beside the gradient, or beside the least curvature.
 
 An equation without a constant may have only rounding errors for terms, as where a flow of zero meets a demand
 of zero. So sizes have a floor, which is that of the problem's smaller equations (compare Arioli, Demmel and
@@ -143,13 +143,15 @@ cdef bint is_curved(Matrix H, Py_ssize_t j) noexcept nogil:
     return H is not None and largest(H.row(j).size, H.row(j).value) > 0
 
 
-cdef double own_curvature(Matrix H, Py_ssize_t j) noexcept nogil:
-    cdef Row row = Row(0, NULL, NULL) if H is None else H.row(j)
-    cdef Py_ssize_t k
-    for k in range(row.size):
-        if row.index[k] == j:
-            return row.value[k]
-    return 0
+cdef double least_curved_term(Residuals r) noexcept nogil:
+    """The least of the objective's squares, which is all that may hold x along a flat way of the others."""
+    cdef double size, least = INFINITY
+    cdef Py_ssize_t j
+    r.qp.H_.read_diagonal(r.scratch)
+    for j in range(r.qp.n):
+        size = fabs(r.point.x[j]) + r.typical.x
+        least = min(least, r.scratch[j] * size * size if r.scratch[j] * size > 0 else INFINITY)
+    return least
 
 
 cdef inline double dual_error(
@@ -312,7 +314,7 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
     cdef Sums g = r.gradient
     cdef Point point = r.point
     cdef const double* f = r.qp.f_
-    cdef double residual, excess, curvature, high = 0, low = 0, unused = 0
+    cdef double residual, excess, least = 0, high = 0, low = 0, unused = 0
     cdef Py_ssize_t j
     for j in range(r.qp.n):
         add_exactly(f[j], 1, g.high + j, g.low + j, g.terms + j)
@@ -341,10 +343,11 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
         if excess > COARSE * min(g.terms[j], 1.0) and (r.qp.H_ is None or is_curved(r.qp.H_, j)):
             need_typical(r)
             note_coarseness(r, excess, min(g.terms[j] + r.typical.gradient, 1.0))
-        excess = fabs(residual) - DBL_EPSILON * g.terms[j]
-        if excess > COARSE * min(g.terms[j], 1.0) and (curvature := own_curvature(r.qp.H_, j)) > 0:
+        excess = fabs(residual) - 2 * DBL_EPSILON * g.terms[j]
+        if excess > COARSE * min(g.terms[j], 1.0) and is_curved(r.qp.H_, j):
             need_typical(r)
-            note_coarseness(r, excess, curvature * (fabs(point.x[j]) + r.typical.x))
+            least = least or least_curved_term(r)
+            note_coarseness(r, excess * (fabs(point.x[j]) + r.typical.x), least)
         if 0 < fabs(f[j]) < DROWNED * g.terms[j] and not r.inflated:
             r.inflated = is_open_cost(r, j)
 
