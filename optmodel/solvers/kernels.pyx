@@ -52,4 +52,5 @@ cdef class Program:
 include "monitor.pxi"
 include "intake/scan.pxi"
 include "check/allowance.pxi"
+include "check/floors.pxi"
 include "check/residuals.pxi"

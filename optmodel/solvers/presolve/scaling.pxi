@@ -5,7 +5,6 @@ The units are powers of two, so scaling and unscaling add no rounding error.
 
 cdef double FAR_LIMIT = 1e10  # people write such limits to mean "none", so they say nothing of the size of x
 cdef double LEEWAY = 100  # how far the room that x has may raise its size above what is forced on it
-cdef double PENALTY = 64  # how far the mean slope may lie above the median before it is discounted
 cdef double STALE = 30  # a change in the size of x or of the gradient that calls for new units
 
 
@@ -48,24 +47,15 @@ cdef double primal_size(Ranged p, const double* unit) noexcept nogil:
     return min(max(least, loose / LEEWAY), least * LEEWAY)
 
 
-cdef inline double slope_of(Ranged p, const double* unit, Py_ssize_t j) noexcept nogil:
-    cdef double size = unit[j] if unit else 1
-    return max(fabs(p.f[j]), p.curvature[j] * size) * size
-
-
 cdef double dual_size(Ranged p, const double* unit) noexcept nogil:
-    """The likely size of the gradient, for an x of size `unit`, or of size 1.
-
-    In an LP, a mean far above most of the costs is made by penalties, which seldom reach the multipliers.
-    """
+    """The likely size of the gradient, for an x of size `unit`, or of size 1."""
     cdef Mean slope = Mean(0, 0)
-    cdef Py_ssize_t j, lesser = 0
+    cdef Py_ssize_t j
+    cdef double size
     for j in range(p.n):
-        tally(&slope, slope_of(p, unit, j))
-    cdef double mean = mean_or(slope, 1)
-    for j in range(0 if largest(p.n, p.curvature) else p.n):
-        lesser += 0 < slope_of(p, unit, j) < mean / PENALTY
-    return mean / PENALTY if 2 * lesser > slope.count else mean
+        size = unit[j] if unit else 1
+        tally(&slope, max(fabs(p.f[j]), p.curvature[j] * size) * size)
+    return mean_or(slope, 1)
 
 
 cdef double scale_matrices(Ranged p, double* unit, double* scratch) except -1:

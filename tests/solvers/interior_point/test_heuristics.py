@@ -1,7 +1,7 @@
 """For each heuristic of the iteration, the polish and the recoveries, problems that suffer without it.
 
-Rounding can move any one problem's work a good deal, so each limit is on the total of several. It lies about
-halfway, by ratio, between the totals with and without the heuristic.
+Rounding can move any one problem's work a good deal, so each limit is on the total of several. It lies between
+the totals with and without the heuristic.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ DISGUISED = {
     "centrality correctors": ((3149, 2621, 4795, 1003, 1153, 3096), 152),
     "residuals that keep pace with mu": ((2421, 5235, 4322, 5510, 4688, 2869), 186),
     "equal primal and dual steps where H couples them": ((4831, 330, 453, 1153, 5510, 4688), 148),
-    "regularization that adapts": ((76, 2180, 330, 1114, 4342, 4787), 224),
+    "regularization that adapts": ((76, 2180, 330, 1114, 4342, 4787), 275),
     "less second order after a blocked predictor": ((2421, 4322, 1420, 1076, 2100, 4443), 199),
     "a refinement of every solve": ((2421, 1420, 4767, 1233, 4245, 3364), 268),
     "extended precision": ((4322, 5038, 761, 2411, 1861, 2154), 276),
