@@ -16,7 +16,7 @@ from tests.support.applications import APPLICATIONS, application
 from tests.support.trials import optmodel
 
 # A 3-D grid, an image and a scenario problem, at sizes that take us a second or more.
-HEAVY = {"obstacle_3d": 26, "denoising": 160, "cvar": (200, 6000)}
+HEAVY = {"obstacle_3d": 31, "denoising": 230, "cvar": (250, 8000)}
 
 
 def timed(case, barrier=None, **options):

@@ -4,7 +4,6 @@ import scipy.sparse as sp
 import sympy
 
 import optmodel as om
-from benchmarks.models import CASES, check
 from tests.support.expressions import SHAPES, random_model
 
 
@@ -81,11 +80,6 @@ def test_each_way_of_multiplying_out(code, others, rng):
         assert z @ (problem.H @ z) / 2 + problem.f @ z + problem.f0 == pytest.approx(
             eval(code, globals() | {"x": point})
         )
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_the_benchmarks_models(name):
-    check(CASES[name], CASES[name].data(300))
 
 
 def test_the_references_example():

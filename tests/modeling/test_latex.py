@@ -56,3 +56,12 @@ def test_names_stay_text(name):
         assert unescaped.count(special) == plain.count(special)
     assert unescaped.count("{") == unescaped.count("}")
     assert r"\input" not in text and "<s" not in text
+
+
+def test_a_long_objective_is_broken_into_lines_between_its_terms():
+    names = [
+        f"output_of_the_plant_in_{town}" for town in ("Aberdeen", "Bristol", "Cardiff", "Dundee", "Exeter")
+    ]
+    total = sum(om.optimvar(name) for name in names)
+    for text in (total._repr_latex_(), om.optimproblem(objective=total)._repr_latex_()):
+        assert [line.count("plant") for line in text.split(r" \\ ")] == [2, 2, 1]

@@ -1,5 +1,6 @@
 """Expressions, constraints and problems as LaTeX, for notebooks. Long arrays and long sums are shortened."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from math import prod
@@ -18,6 +19,8 @@ from optmodel.modeling.labels import Axes, padded
 _LIMIT = 6  # entries of an array, and terms of a sum
 _MOST_NAMES = 12
 _LONGEST_TEXT = 60
+_LONGEST_LINE = 80  # characters, without their markup
+_MARKUP = re.compile(r"\\[a-z]+|[\\{}^]")
 _RELATIONS = {AT_MOST: r"\le", AT_LEAST: r"\ge", EQUAL: "="}
 # All in math mode, since the renderers of notebooks disagree on what \text may hold.
 _ESCAPES = str.maketrans(
@@ -89,11 +92,26 @@ def _magnitude(term: Term) -> str:
 
 
 def _sum(total: Sum) -> str:
+    return " ".join(_signed_terms(total))
+
+
+def _wrapped(total: Sum) -> list[str]:
+    """A sum in lines that fit a notebook's width, which its renderer would not break."""
+    lines: list[str] = []
+    for term in _signed_terms(total):
+        if lines and len(_MARKUP.sub("", lines[-1] + term)) <= _LONGEST_LINE:
+            lines[-1] += f" {term}"
+        else:
+            lines.append(rf"\quad {{}} {term}" if lines else term)
+    return lines
+
+
+def _signed_terms(total: Sum) -> list[str]:
     parts = [f"{'-' if term.coefficient < 0 else '+'} {_magnitude(term)}" for term in total.terms]
     if total.omitted:
         place = sum(term.atom is not None for term in total.terms)
         parts.insert(place, rf"+ \cdots \text{{ ({total.omitted:,} more)}}")
-    return " ".join(parts).removeprefix("+ ") or "0"
+    return [parts[0].removeprefix("+ "), *parts[1:]] if parts else ["0"]
 
 
 def _shortened(count: int, limit: int, rows: Callable[[int], list[Row]]) -> list[Row]:
@@ -149,6 +167,8 @@ def _alone(shape: tuple[int, ...], rows: list[Row]) -> str:
 def expression_latex(expression: Node) -> str:
     """A scalar as a formula; an array with a line for each entry."""
     reader, form = TermReader(_LIMIT), form_of(expression)
+    if not expression._shape and len(lines := _wrapped(reader.row(form, 0))) > 1:
+        return _table([("", line) for line in lines])
     return _alone(expression._shape, _array_rows(r"(\cdot)", expression, lambda k: _sum(reader.row(form, k))))
 
 
@@ -178,7 +198,8 @@ def problem_latex(
     if objective is None:
         rows.append((r"\textbf{find}", r"\text{a feasible point}"))
     else:
-        rows.append((rf"\textbf{{{sense}}}", _sum(TermReader(_LIMIT).row(form_of(objective), 0))))
+        first, *rest = _wrapped(TermReader(_LIMIT).row(form_of(objective), 0))
+        rows += [(rf"\textbf{{{sense}}}", first), *(("", line) for line in rest)]
     if constraints:
         rows.append((r"\textbf{subject to}", ""))
         rows += _shortened(

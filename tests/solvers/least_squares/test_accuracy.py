@@ -139,7 +139,9 @@ def test_a_large_sparse_fit_of_condition_1e9(rng):
     blocks = [conditioned(rng, 6, 4, 1e9) for _ in range(4)]
     sides = [block @ rng.standard_normal(4) for block in blocks]
     expected = np.tile(np.concatenate([exact_fit(*pair) for pair in zip(blocks, sides, strict=True)]), 200)
-    result = lsqlin(sp.block_diag([*map(sp.coo_array, blocks * 200)]), np.concatenate(sides * 200), options=WAYS["dense"])
+    result = lsqlin(
+        sp.block_diag([*map(sp.coo_array, blocks * 200)]), np.concatenate(sides * 200), options=WAYS["dense"]
+    )
     assert result.exitflag == 1
     assert_allclose(result.x, expected, atol=1e-7)
 
