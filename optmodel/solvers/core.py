@@ -277,7 +277,7 @@ def _relax(self: Recovery) -> None:
 
 def _pull_back(self: Recovery) -> None:
     """A minimum far out along a flat direction may owe its place to rounding. Prefer a near one."""
-    if isinstance(self.qp.H, Matrix):
+    if isinstance(self.qp.H, Matrix) and self.qp.H.diagonal().any():
         settings = replace(self.settings, objective_limit=-inf)
         found = self.follow_up(auxiliary.damped(self.qp), settings, Start(self.start.x0, patient=True))
         if found.stop in SOLUTIONS and 2 * np.abs(found.x).max() < np.abs(self.best[0].x).max():

@@ -10,12 +10,13 @@ from tests.support.planted import planted
 
 MISLEADING = {
     "large terms that cancel hide an error in x": (14915, 27180, 20129, 22329, 46870),
-    "a huge cost hides an error in a variable of slight curvature": (11597, 91431),
+    "a huge cost hides an error in a variable of slight curvature": (11597, 91431, 143124),
     "a second correction is worse than the first": (73834,),
-    "huge multipliers leave a degenerate point inexact": (3017, 64921),
+    "huge multipliers leave a degenerate point inexact": (3017, 64921, 152562),
     "only a correction sees the ray": (90034,),
-    "a ray lies in the rounding of huge costs": (35467, 39159, 39337, 56495),
+    "a ray lies in the rounding of huge costs": (35467, 39159, 39337, 56495, 198783),
     "the point of least violation drifts until it seems feasible": (32704,),
+    "a slight multiplier of active-set is another variable's noise": (115202, 141954, 145276, 151304),
     "the signs of having no solution are false": (9197, 14479, 17173, 43562),
 }
 

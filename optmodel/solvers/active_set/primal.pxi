@@ -232,6 +232,10 @@ cdef class Phase2:
             if self.is_within_step_tolerance(k):
                 return SMALL_STEP
             self.drop(k)
+            # A slight multiplier may be another variable's noise, so look again before stepping.
+            if not self.point.is_steep(fabs(self.point.reduced[self.factors.nullity - 1])):
+                self.level_slope = 0
+                return RUNNING
         self.factors.rotate_deferred(self.point.reduced, rank, self.factors.nullity)
         if not self.factors.extend(ZERO_CURVATURE, self.point.direction, &curvature):
             return self.linear_step()

@@ -14,7 +14,7 @@ An exact point is still *coarse* if it leaves more than a correctly rounded one 
 large that the difference could show in x: beside the gradient, or beside the least curvature.
 """
 
-cdef double DROWNED = 1e-12  # of its terms; such a cost may be part of a slope that their rounding hides
+cdef double DROWNED = 1e-9  # of its terms; such a cost may be part of a slope that their rounding hides
 cdef double COARSE = 1e-8  # of an equation's invariant size
 cdef double CANCELLATION = 100
 cdef Py_ssize_t MOST_DOUBTS = 5

@@ -10,7 +10,7 @@ from optmodel.solvers.kernels import Residuals, measure
 from optmodel.solvers.outcome import SOLUTIONS, Outcome, Stop
 from optmodel.solvers.qp import Duals, Operator, Program
 from optmodel.solvers.settings import Settings
-from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE
+from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE, ROUNDING
 
 
 @dataclass(slots=True)
@@ -33,7 +33,7 @@ def check(qp: Program[Operator], outcome: Outcome, settings: Settings) -> Status
     """Judge a claim on the user's data. Nothing is changed."""
     residuals, claim = measure(qp, outcome.x, outcome.duals), outcome.stop
     distant = residuals.inflated or (outcome.distant and residuals.cancels)
-    coarseness = 0.0 if outcome.corrected else residuals.coarseness
+    coarseness = 0.0 if outcome.corrected and residuals.backward_error <= ROUNDING else residuals.coarseness
     if (
         claim is Stop.OPTIMAL
         and residuals.exact

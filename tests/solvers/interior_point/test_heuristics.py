@@ -1,7 +1,7 @@
 """For each heuristic of the iteration, the polish and the recoveries, problems that suffer without it.
 
-Rounding can move any one problem's work a good deal, so each limit is on the total of several. It lies between
-the totals with and without the heuristic.
+Rounding can move any one problem's work a good deal, so each limit is on the total of several. It lies
+between the totals with and without the heuristic.
 """
 
 import numpy as np
