@@ -34,7 +34,7 @@ class Shift:
     """
 
     def __init__(self, qp: Program[Any], x: Floats, absorbed: Duals | None = None) -> None:
-        self._qp, self._x = qp, x
+        self._qp, self.origin = qp, x
         self._absorbed = absorbed or zero_duals(qp)
         f = gradient(qp, x)
         self.constant = float(x @ (f + qp.f) / 2)
@@ -49,7 +49,9 @@ class Shift:
     def undo(self, outcome: Outcome) -> Outcome:
         """The claim about `qp` that one about `problem` stands for. What is on a bound stays on it."""
         step, qp = outcome.x, self._qp
-        x = np.where(step <= self.problem.lb, qp.lb, np.where(step >= self.problem.ub, qp.ub, self._x + step))
+        x = np.where(
+            step <= self.problem.lb, qp.lb, np.where(step >= self.problem.ub, qp.ub, self.origin + step)
+        )
         own, (ineqlin, eqlin, lower, upper) = outcome.duals, self._absorbed
         # What was absorbed comes back where the constraint is still active.
         net = own.upper - own.lower + upper * (own.upper > 0) - lower * (own.lower > 0)

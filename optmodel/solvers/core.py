@@ -33,6 +33,7 @@ _PACKAGES = {INTERIOR_POINT: "interior_point", ACTIVE_SET: "active_set", REFLECT
 _LIMITS = (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT)
 _MOST_REFINEMENTS = 3  # each gains about six digits
 _MOST_CROSSOVER_WORK = 1e8  # multiplications in its dense factors: some hundredths of a second
+_RUN_OFF = 1e5  # times the size of a feasible point
 _LINEAR = Settings(max_iterations=200, linear_solver="sparse")
 
 
@@ -70,7 +71,7 @@ class Recovery:
         self.nearest: Floats | None = None  # the step from there to the point of least violation
         self.feasible = False  # whether a point has been found that meets the constraints
         self.bounded = False  # whether a correction or a search for a ray has shown that there is none
-        self.doubted = False  # whether a correction has seemed to be unbounded
+        self.doubted = False  # whether a correction has seemed unbounded, and no ray has been sought since
         self.ray = self.first.certificate if self.first.stop is Stop.UNBOUNDED else None
 
     def run(self) -> Answer:
@@ -81,6 +82,8 @@ class Recovery:
         outcome, status = self.best
         if self.limit is not None and status.stop not in SOLUTIONS and status.certificate is None:
             status = Status(self.limit, status.residuals)
+        elif status.distant and self.has_followed_ray(outcome.x):
+            status = Status(Stop.STALLED, status.residuals)
         outcome.iterations, outcome.cgiterations = self.iterations, self.cgiterations
         outcome.linearsolver, outcome.memory = self.first.linearsolver, self.first.memory
         outcome.warm_started = self.first.warm_started
@@ -91,9 +94,15 @@ class Recovery:
         status = self.best[1]
         if status.final or status.stop not in SOLUTIONS or status.residuals is None:
             return not status.final
-        if (status.distant or self.doubted) and not self.bounded:
+        if self.doubted or (status.distant and not self.bounded):
             return True
         return not (status.residuals.meets(self.settings) or status.residuals.worst <= DEFAULT_TOLERANCE)
+
+    def has_followed_ray(self, x: Floats) -> bool:
+        """Whether a ray was claimed, and x is so far beyond a feasible point that it refutes nothing."""
+        if self.ray is None or self.nearest is None:
+            return False
+        return bool(np.abs(x).max() > _RUN_OFF * max(np.abs(self.nearest).max(), 1.0))
 
     def is_distant(self) -> bool:
         return self.best[1].distant
@@ -145,8 +154,11 @@ class Recovery:
         claim.distant &= bool(2 * np.abs(found.x).max() > np.abs(claim.x).max())  # or only the correction is
         own = measure(shift.problem, found.x, found.duals)
         solved = solved and own.optimality <= ACCEPTABLE and not (claim.distant or own.inflated)
+        self.doubted |= (
+            claim.stop is Stop.UNBOUNDED or np.abs(found.x).max() > 10 * np.abs(shift.origin).max()
+        )
         if claim.stop is Stop.UNBOUNDED:
-            claim.x, self.doubted = self.origin.copy(), True
+            claim.x = self.origin.copy()
         answer = self.consider(claim)
         self.bounded |= solved and answer[1].stop in SOLUTIONS
         return answer
@@ -264,7 +276,7 @@ def _prove_unbounded(self: Recovery) -> None:
         for lp in auxiliary.recession_programs(qp, cost):
             if self.consider(replace(claim, certificate=self.solve_linear(lp).x))[1].final or self.limit:
                 return
-    self.bounded = True
+    self.bounded, self.doubted = True, False
 
 
 def _relax(self: Recovery) -> None:

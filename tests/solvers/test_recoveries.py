@@ -10,13 +10,14 @@ from tests.support.planted import planted
 
 MISLEADING = {
     "large terms that cancel hide an error in x": (14915, 27180, 20129, 22329, 46870),
-    "a huge cost hides an error in a variable of slight curvature": (11597, 91431, 143124),
+    "a huge cost hides an error in a variable of slight curvature": (11597, 91431, 143124, 218470, 258664),
     "a second correction is worse than the first": (73834,),
     "huge multipliers leave a degenerate point inexact": (3017, 64921, 152562),
-    "only a correction sees the ray": (90034,),
+    "only a correction sees the ray": (90034, 204192),
     "a ray lies in the rounding of huge costs": (35467, 39159, 39337, 56495, 198783),
     "the point of least violation drifts until it seems feasible": (32704,),
     "a slight multiplier of active-set is another variable's noise": (115202, 141954, 145276, 151304),
+    "the rounding of a huge point covers a conflict": (214941, 291171),
     "the signs of having no solution are false": (9197, 14479, 17173, 43562),
 }
 
@@ -25,6 +26,10 @@ MISLEADING = {
 def test_on_disguised_problems(numbers):
     rows = campaign.run_disguised(numbers, (INTERIOR_POINT, ACTIVE_SET), large=False)
     assert [row for row in rows if row[3] != campaign.RIGHT] == []
+
+
+def test_a_point_that_has_followed_a_claimed_ray_is_no_solution():
+    assert campaign.solve(disguised(238668), INTERIOR_POINT).exitflag < 0
 
 
 @pytest.mark.parametrize(("number", "algorithm"), [(32068, INTERIOR_POINT), (20161, ACTIVE_SET)])

@@ -16,6 +16,7 @@ large that the difference could show in x: beside the gradient, or beside the le
 
 cdef double DROWNED = 1e-9  # of its terms; such a cost may be part of a slope that their rounding hides
 cdef double COARSE = 1e-8  # of an equation's invariant size
+cdef double PLAIN_VIOLATION = 1e-4  # of a row's largest coefficient
 cdef double CANCELLATION = 100
 cdef Py_ssize_t MOST_DOUBTS = 5
 
@@ -69,7 +70,7 @@ cdef double least_curved_term(Residuals r) noexcept nogil:
     cdef Py_ssize_t j
     r.qp.H_.read_diagonal(r.scratch)
     for j in range(r.qp.n):
-        size = fabs(r.point.x[j]) + r.typical.x
+        size = min(fabs(r.point.x[j]) + r.typical.x, 1.0)
         least = min(least, r.scratch[j] * size * size if r.scratch[j] * size > 0 else INFINITY)
     return least
 
@@ -138,6 +139,9 @@ cdef void judge_constraint(
             r.absolute_complementarity = max(r.absolute_complementarity, fabs(multiplier * slack))
         if equality or slack < 0:
             r.constrviolation = max(r.constrviolation, fabs(slack))
+            # The rounding of a huge point can cover a conflict that the limits state clearly.
+            if terms > CANCELLATION * fabs(limit) and fabs(slack) < 10 * ROUNDING * terms:
+                r.inflated |= 0 < PLAIN_VIOLATION * largest(row.size, row.value) < fabs(slack)
             r.real_violation = max(r.real_violation, real)
             r.gap_violation += fabs(multiplier * slack)
             r.primal, r.backward_error = max(r.primal, error), max(r.backward_error, backward_error)
@@ -267,7 +271,7 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
         if excess > COARSE * min(g.terms[j], 1.0) and is_curved(r.qp.H_, j):
             need_typical(r)
             least = least or least_curved_term(r)
-            note_coarseness(r, excess * (fabs(point.x[j]) + r.typical.x), least)
+            note_coarseness(r, excess * min(fabs(point.x[j]) + r.typical.x, 1.0), least)
         if 0 < fabs(f[j]) < DROWNED * g.terms[j] and not r.inflated:
             r.inflated = is_open_cost(r, j)
 
