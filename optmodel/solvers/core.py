@@ -70,8 +70,9 @@ class Recovery:
         self.origin = np.zeros(len(qp.f))  # the last point that was nearly a solution
         self.nearest: Floats | None = None  # the step from there to the point of least violation
         self.feasible = False  # whether a point has been found that meets the constraints
-        self.bounded = False  # whether a correction or a search for a ray has shown that there is none
-        self.doubted = False  # whether a correction has seemed unbounded, and no ray has been sought since
+        self.bounded = False  # whether a correction has found a minimum nearby
+        self.doubted = False  # whether one has seemed unbounded, or has moved far
+        self.searched = False  # whether a ray has been sought in vain
         self.ray = self.first.certificate if self.first.stop is Stop.UNBOUNDED else None
 
     def run(self) -> Answer:
@@ -94,13 +95,13 @@ class Recovery:
         status = self.best[1]
         if status.final or status.stop not in SOLUTIONS or status.residuals is None:
             return not status.final
-        if self.doubted or (status.distant and not self.bounded):
+        if not self.searched and (self.doubted or (status.distant and not self.bounded)):
             return True
         return not (status.residuals.meets(self.settings) or status.residuals.worst <= DEFAULT_TOLERANCE)
 
     def has_followed_ray(self, x: Floats) -> bool:
-        """Whether a ray was claimed, and x is so far beyond a feasible point that it refutes nothing."""
-        if self.ray is None or self.nearest is None:
+        """Whether the algorithm saw signs of a ray, and x is too far out to refute them."""
+        if self.first.stop is not Stop.UNBOUNDED or self.bounded or self.nearest is None:
             return False
         return bool(np.abs(x).max() > _RUN_OFF * max(np.abs(self.nearest).max(), 1.0))
 
@@ -276,7 +277,7 @@ def _prove_unbounded(self: Recovery) -> None:
         for lp in auxiliary.recession_programs(qp, cost):
             if self.consider(replace(claim, certificate=self.solve_linear(lp).x))[1].final or self.limit:
                 return
-    self.bounded, self.doubted = True, False
+    self.searched = True
 
 
 def _relax(self: Recovery) -> None:

@@ -14,7 +14,7 @@ An exact point is still *coarse* if it leaves more than a correctly rounded one 
 large that the difference could show in x: beside the gradient, or beside the least curvature.
 """
 
-cdef double DROWNED = 1e-9  # of its terms; such a cost may be part of a slope that their rounding hides
+cdef double DROWNED = 1e-12  # of its terms; such a cost may be part of a slope that their rounding hides
 cdef double COARSE = 1e-8  # of an equation's invariant size
 cdef double PLAIN_VIOLATION = 1e-4  # of a row's largest coefficient
 cdef double CANCELLATION = 100
@@ -238,7 +238,7 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
     cdef Sums g = r.gradient
     cdef Point point = r.point
     cdef const double* f = r.qp.f_
-    cdef double residual, excess, least = 0, high = 0, low = 0, unused = 0
+    cdef double residual, excess, hidden, least = 0, high = 0, low = 0, unused = 0
     cdef Py_ssize_t j
     for j in range(r.qp.n):
         add_exactly(f[j], 1, g.high + j, g.low + j, g.terms + j)
@@ -272,7 +272,8 @@ cdef simd_void judge_stationarity(Residuals r) noexcept nogil:
             need_typical(r)
             least = least or least_curved_term(r)
             note_coarseness(r, excess * min(fabs(point.x[j]) + r.typical.x, 1.0), least)
-        if 0 < fabs(f[j]) < DROWNED * g.terms[j] and not r.inflated:
+        hidden = min(fabs(residual), ROUNDING * g.terms[j])
+        if 0 < fabs(f[j]) < max(DROWNED * g.terms[j], 1e3 * hidden) and not r.inflated:
             r.inflated = is_open_cost(r, j)
 
 
