@@ -13,24 +13,24 @@ _SHARPENING_STEPS = 40
 
 
 def negative_curvature(
-    H: Matrix, checkpoint: Callable[[], None] | None = None
+    H: Matrix, checkpoint: Callable[[], None] | None = None, threads: int = 1
 ) -> tuple[Floats, float] | None:
     """None if H is convex; else a unit direction d near its lowest eigenvector, and d'Hd < 0."""
     shift, dominant = curvature_allowance(H)
     if dominant:
         return None
     if H.is_dense or 4 * H.stored > H.rows**2:
-        direction = _dense_breakdown(H.toarray(), shift)
+        direction = _dense_breakdown(H.toarray(), shift, threads)
     else:
         direction = _sparse_breakdown(H, shift, checkpoint)
     return None if direction is None else _sharpen(H, direction)
 
 
 def negative_curvature_within(
-    H: Matrix, lb: Floats, ub: Floats, checkpoint: Callable[[], None] | None = None
+    H: Matrix, lb: Floats, ub: Floats, checkpoint: Callable[[], None] | None = None, threads: int = 1
 ) -> tuple[Floats, float] | None:
     """The same, over the variables that their bounds leave free to move."""
-    found = negative_curvature(H, checkpoint)
+    found = negative_curvature(H, checkpoint, threads)
     if found is None or len(free := np.flatnonzero(lb < ub).astype(np.int32)) == H.rows:
         return found
     if (found := negative_curvature(submatrix(H, free, free), checkpoint)) is None:
@@ -40,10 +40,10 @@ def negative_curvature_within(
     return direction, found[1]
 
 
-def _dense_breakdown(H: Floats, shift: Floats) -> Floats | None:
+def _dense_breakdown(H: Floats, shift: Floats, threads: int) -> Floats | None:
     """The direction whose curvature is the first pivot of H + shift that is not positive."""
     factor = H.copy()
-    failed = factor_in_place(factor, shift)
+    failed = factor_in_place(factor, shift, threads)
     if failed == len(H):
         return None
     from scipy.linalg import solve_triangular

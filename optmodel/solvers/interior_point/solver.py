@@ -19,6 +19,7 @@ from optmodel.solvers.settings import Settings, Start
 
 _SUSPICIOUS_ITERATIONS = 4  # that diverge without giving a certificate, before a run gives up
 _SUSPICIONS = (Stop.INFEASIBLE, Stop.UNBOUNDED)
+_ONE_THREAD = 600  # variables, up to which a second does not speed up the convexity test
 _SURELY_FITS = 1000  # variables and rows
 
 
@@ -86,7 +87,8 @@ def _set_up_and_run(
     tested = (
         earlier and earlier.qp.H.equals(qp.H) and np.all((earlier.qp.lb < earlier.qp.ub) >= (qp.lb < qp.ub))
     )
-    if not tested and (found := negative_curvature_within(qp.H, qp.lb, qp.ub, monitor.check)):
+    threads = settings.threads if qp.H.rows > _ONE_THREAD else 1
+    if not tested and (found := negative_curvature_within(qp.H, qp.lb, qp.ub, monitor.check, threads)):
         outcome = _unsolved(qp, Stop.NONCONVEX, found[0])
         outcome.curvature = found[1]
         return outcome
