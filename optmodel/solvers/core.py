@@ -184,7 +184,9 @@ class Recovery:
             # Where there is no error to magnify, only rounding would be.
             settled = auxiliary.settled_part(self.qp, solved, outcome) if _error(status) else None
             shift = auxiliary.Shift(self.qp, outcome.x, settled)
-            start = Start(np.zeros(len(outcome.x)), outcome.memory, False, shift.apply(outcome.duals), True)
+            start = Start(
+                np.zeros(len(outcome.x)), outcome.memory, duals=shift.apply(outcome.duals), patient=True
+            )
             answer, solved = self.correct(shift, start), shift.problem
             if status.stop is Stop.OPTIMAL and not _error(answer[1]) < _error(status):
                 return
@@ -288,7 +290,7 @@ def _relax(self: Recovery) -> None:
     self.refine(self.correct(shift, Start(self.nearest, patient=True), relaxed))
 
 
-def _pull_back(self: Recovery) -> None:
+def _solve_damped(self: Recovery) -> None:
     """A minimum far out along a flat direction may owe its place to rounding. Prefer a near one."""
     if isinstance(self.qp.H, Matrix) and self.qp.H.diagonal().any():
         settings = replace(self.settings, objective_limit=-inf)
@@ -302,5 +304,5 @@ _RECOVERIES = (
     (_prove_infeasible, Recovery.is_open),
     (_prove_unbounded, Recovery.is_open),
     (_relax, Recovery.is_open),
-    (_pull_back, Recovery.is_distant),
+    (_solve_damped, Recovery.is_distant),
 )

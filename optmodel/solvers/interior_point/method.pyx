@@ -72,7 +72,7 @@ cdef class InteriorPoint:
     cdef double constraint_tolerance, optimality_tolerance, step_tolerance
     cdef Py_ssize_t max_iterations
     cdef readonly Py_ssize_t iterations
-    cdef bint examined  # whether the first iterate has been, so that a run is being resumed
+    cdef bint examined  # whether the first iterate has been, as when a run goes on after a suspicion
     cdef double first_size  # of x
     cdef double next_guess, most_unclear  # the error, and the number of unclear sides, that allow a guess
     cdef size_t last_guess  # a hash of the active set that polish last insisted on

@@ -19,7 +19,7 @@ from optmodel.solvers.settings import Settings, Start
 
 _SUSPICIOUS_ITERATIONS = 4  # that diverge without giving a certificate, before a run gives up
 _SUSPICIONS = (Stop.INFEASIBLE, Stop.UNBOUNDED)
-_ONE_THREAD = 600  # variables, up to which a second does not speed up the convexity test
+_ONE_THREAD = 600  # variables, up to which the convexity test is not worth asking how many cores there are
 _SURELY_FITS = 1000  # variables and rows
 
 

@@ -63,12 +63,11 @@ def _packed(entries: Floats) -> Ints:
     """The block of each component. They are taken by size, and a block is closed once it has its share."""
     order = np.argsort(-entries, kind="stable")
     ends, block = np.cumsum(entries[order]), np.zeros(len(entries), dtype=np.int32)
-    share, taken = max(ends[-1] / _SHARES, _LEAST_BLOCK), 0.0
-    while (last := np.searchsorted(ends, taken + share)) < len(ends) and ends[-1] - ends[
-        last
-    ] >= _LEAST_BLOCK:
+    share = max(ends[-1] / _SHARES, _LEAST_BLOCK)
+    last = np.searchsorted(ends, share)
+    while last < len(ends) and ends[-1] - ends[last] >= _LEAST_BLOCK:
         block[order[last + 1 :]] += 1
-        taken = ends[last]
+        last = np.searchsorted(ends, ends[last] + share)
     return block
 
 

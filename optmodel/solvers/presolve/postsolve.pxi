@@ -37,9 +37,7 @@ cdef double least_squares_change(Row row, const double* residual, const double* 
 
 
 cdef inline void scatter(Row row, double factor, double* into) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(row.size):
-        into[row.index[k]] += factor * row.value[k]
+    sparse_axpy(row.size, factor, row.index, row.value, into)
 
 
 @cython.final

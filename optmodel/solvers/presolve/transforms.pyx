@@ -15,7 +15,7 @@ from libc.string cimport memchr, memcpy, memset
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    add_exactly, array_data, doubles, ints, largest, new_doubles, new_ints, simd_void,
+    add_exactly, array_data, doubles, ints, largest, new_doubles, new_ints, simd_void, sparse_axpy,
 )
 from optmodel.linalg.matrix cimport Row, equilibrate, new_sparse, power_of_two, scale, select, stacked
 from optmodel.solvers.kernels cimport computed_zero, typical_sizes
