@@ -12,6 +12,7 @@ cdef extern from *:
 cdef class Factor:
     cdef readonly Py_ssize_t size, repaired, first_repaired
     cdef readonly double factor_cost, solve_cost
+    cdef public double relative_shift
     cdef public int threads
     cdef public object checkpoint
     cdef Workspace memory
@@ -31,7 +32,7 @@ cdef class Analysis:
     cpdef Analysis find_pattern(self, Matrix K, int longest)
 
 
-cpdef Analysis analyse(Matrix K, object checkpoint=*)
+cpdef Analysis analyse(Matrix K, object checkpoint=*, Py_ssize_t variables=*)
 cpdef Factor ldl(Matrix K, object positive=*, Analysis analysis=*)
 cpdef Factor extended_ldl(Matrix K, Py_ssize_t positive, Analysis analysis)
 cpdef Factor dense_saddle(Matrix H, Matrix C)

@@ -19,11 +19,12 @@ from libc.string cimport memchr, memcpy, memset
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    add_multiple, dot, doubles, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
+    add_multiple, dot, doubles, flags, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
     simd_gemv_transposed, simd_void,
 )
 from optmodel.linalg.matrix cimport Row, is_run
 
+from optmodel.linalg.matrix import from_scipy
 from optmodel.memory import require_memory
 
 
@@ -70,6 +71,10 @@ cdef class Factor:
     It never fails. `repaired` counts the pivots that it had to replace, after which it is the factor of a
     nearby matrix. `factor_cost` and `solve_cost` estimate times in one unit, a multiplication of a sparse
     loop. One object serves one thread at a time.
+
+    A sparse factor in working precision moves each pivot away from 0 by `relative_shift` times the magnitude
+    of its terms. At ε that is no more than their rounding, but has the right sign. So the pivots of dependent
+    rows are kept, where a uniform shift would have to be as large on all other rows.
 
     Heavy work is spread over at most `threads` threads, whose number does not change a bit of the result.
     A factorization reads that limit, and the solves with it keep to it. During a long factorization the
@@ -178,9 +183,12 @@ cpdef Factor dense_saddle(Matrix H, Matrix C):
     return DenseSaddle(H, C)
 
 
-cpdef Analysis analyse(Matrix K, object checkpoint=None):
-    """Plan the factorization of a sparse K with a symmetric pattern. `checkpoint` may raise, to give up."""
-    cdef Analysis analysis = best_order(K, checkpoint)
+cpdef Analysis analyse(Matrix K, object checkpoint=None, Py_ssize_t variables=0):
+    """Plan the factorization of a sparse K with a symmetric pattern. `checkpoint` may raise, to give up.
+
+    If K is a KKT matrix, it begins with so many `variables`.
+    """
+    cdef Analysis analysis = best_order(K, variables, checkpoint)
     if analysis.entries > 100:
         require_memory(
             10 * analysis.entries,

@@ -4,20 +4,25 @@
 # can repay the time that nested dissection takes.
 DISSECTION_INTENSITY = 800
 
+cdef double NEARLY_AS_GOOD = 1.25  # the ratio of two orders' work
+
 cdef enum:
     CHEAP_COLUMN = 10  # entries
     NARROW_BAND = 3  # multiplications for each entry of L, up to which a pivot mostly waits for the last
     LONG_BAND = 200  # columns
 
 
-cdef Analysis best_order(Matrix K, object checkpoint):
+cdef Analysis best_order(Matrix K, Py_ssize_t variables, object checkpoint):
     cdef Analysis best = greedy_order(K, checkpoint)
     if best.work <= NARROW_BAND * best.entries and K.rows >= LONG_BAND:
         return from_both_ends(K, best)
     if not repays_dissection(best.work, K, 0):
         return best
+    # Minimum degree mixes rows in among the variables, which can hide the separators of the normal equations.
+    cdef Analysis base = variables_first(K, variables, checkpoint) or best
+    base, best = base if base.work < NEARLY_AS_GOOD * best.work else best, cheaper(best, base)
     # Most nodes of a KKT matrix are cheap to eliminate, and the graph that they leave is quicker to dissect.
-    kept, rest, graph = without_short_subtrees(K, best, CHEAP_COLUMN)
+    kept, rest, graph = without_short_subtrees(K, base, CHEAP_COLUMN)
     if repays_dissection(best.work, K, len(rest)):
         best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, checkpoint)]])))
     # But a short column may be the best separator of its neighbours. A second try gains half as much.
@@ -49,6 +54,24 @@ cdef Analysis greedy_order(Matrix K, object checkpoint):
     if first.work + 40 * (first.entries - (K.stored + K.rows) / 2) <= 100 * in_long_rows:
         return first
     return cheaper(first, Analysis(K, minimum_degree(K, dense, checkpoint)))
+
+
+cdef Analysis variables_first(Matrix K, Py_ssize_t variables, object checkpoint):
+    """The order of the normal equations, or None unless many `variables` are in a few rows and nothing else."""
+    cdef Py_ssize_t j
+    cdef Row row
+    is_first = np.zeros(K.rows, dtype=bool)
+    cdef unsigned char* first = flags(is_first, K.rows)
+    for j in range(variables):
+        row = K.row(j)
+        if row.size and row.index[0] == j:
+            row = Row(row.size - 1, row.index + 1, NULL)
+        first[j] = row.size < CHEAP_COLUMN and (row.size == 0 or row.index[0] >= variables)
+    kept, rest = np.flatnonzero(is_first), np.flatnonzero(~is_first)
+    if 4 * len(kept) < K.rows:
+        return None
+    cdef Analysis plan = greedy_order(from_scipy(graph_left(K, kept, kept, rest)), checkpoint)
+    return Analysis(K, np.concatenate([kept, rest[plan.order]], dtype=np.int32))
 
 
 cdef Analysis from_both_ends(Matrix K, Analysis plan):
@@ -110,8 +133,6 @@ cdef object pattern_of(Matrix K):
 
 cdef tuple without_short_subtrees(Matrix K, Analysis plan, int short):
     """The pivots of the subtrees with only `short` columns, the other nodes, and the graph left on those."""
-    from scipy.sparse import csr_array
-
     cdef int k, n = <int>K.rows
     cdef const int* parent = ints(plan.parents, n)
     longest, roots = plan.counts.copy(), np.arange(n, dtype=np.int32)
@@ -125,10 +146,16 @@ cdef tuple without_short_subtrees(Matrix K, Analysis plan, int short):
             root[k] = root[parent[k]]
     is_kept = longest <= short
     kept, rest = plan.order[is_kept], np.sort(plan.order[~is_kept])
+    return kept, rest, graph_left(K, kept, roots[is_kept], rest)
+
+
+cdef object graph_left(Matrix K, object eliminated, object roots, object rest):
+    """The graph on the `rest`. The nodes that share a root have joined their neighbours in a clique."""
+    from scipy.sparse import csr_array
+
     rows = pattern_of(K)[rest]
-    # Each subtree joins its neighbours in a clique.
-    cliques = rows @ csr_array((np.ones(len(kept), dtype=bool), (kept, roots[is_kept])), shape=(n, n))
-    return kept, rest, rows[:, rest] + cliques @ cliques.T
+    cliques = rows @ csr_array((np.ones(len(roots), dtype=bool), (eliminated, roots)), shape=K.shape)
+    return rows[:, rest] + cliques @ cliques.T
 
 
 cdef object dissect(object graph, object checkpoint):
@@ -143,6 +170,8 @@ cdef object dissect(object graph, object checkpoint):
     edges = entries.row != entries.col
     starts = np.searchsorted(entries.row[edges], np.arange(graph.shape[0] + 1))
     adjacency = pymetis.CSRAdjacency(starts, entries.col[edges].astype(np.int64))
-    # pfactor orders nodes of 20 times the mean degree last, since no separator can avoid them.
-    order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(pfactor=200, seed=0))
+    # pfactor orders nodes of 20 times the mean degree last, since no separator can avoid them. ufactor lets a
+    # part be 40% over its share: the graphs of linear programs seldom have a small separator in the middle.
+    options = pymetis.Options(pfactor=200, ufactor=400, seed=0)
+    order, _ = pymetis.nested_dissection(adjacency, options=options)
     return np.asarray(order, dtype=np.int32)

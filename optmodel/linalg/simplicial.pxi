@@ -183,7 +183,8 @@ cdef class Simplicial(SparseFactor):
         if self.short_count:
             memcpy(value, self.given, self.start[self.size] * sizeof(double))
         for j in range(self.short_count):
-            self.inverse_pivot[j] = inverse = 1 / safe_pivot(self, j, pivot[j].value, pivot[j].magnitude)
+            inverse = pivot[j].value + self.sign[j] * self.relative_shift * pivot[j].magnitude
+            self.inverse_pivot[j] = inverse = 1 / safe_pivot(self, j, inverse, pivot[j].magnitude)
             length = self.length[j]
             if length == 2:
                 eliminate_column(2, inverse, below, column, target, value, pivot)

@@ -340,6 +340,7 @@ cdef class Supernodal(Simplicial):
                 magnitude += fabs(scaled * earlier[0])
                 add_multiple(rows - j, -scaled, earlier, column + j)
             k = panel.first + j
+            column[j] += self.sign[k] * self.relative_shift * magnitude
             self.is_repaired[k] = is_lost(self.sign[k], column[j], magnitude)
             self.pivot[k] = stand_in(self.sign[k], column[j], magnitude) if self.is_repaired[k] else column[j]
             self.inverse_pivot[k] = inverse = 1 / self.pivot[k]

@@ -10,9 +10,9 @@ cdef enum:
     MOST_REFINEMENTS = 10
     FEW_PIVOTS = 2  # that refinement can make up for, if they are lost
 
-cdef double MOST_EXTENDED_WORK = 2e8  # multiplications: about a second for each factorization
 cdef double HEAVY = 1e5  # multiplications; lighter work is not worth asking how many cores there are
-cdef double CHEAP_EXTENDED_WORK = 2e6
+# Multiplications in a factorization, up to which extended precision is used. 2e8 take about a second.
+cdef double WORK_TO_POLISH = 2e6, WORK_TO_STEP = 2e7, WORK_WHEN_STUCK = 2e8
 
 
 cdef struct Range:
@@ -68,8 +68,9 @@ cdef class KKTSystem:
             if earlier is not None and earlier.K is not None and earlier.K.has_pattern_of(self.K):
                 self.analysis = earlier.analysis
             else:
-                self.analysis = analyse(self.K, (<object>monitor).check)
+                self.analysis = analyse(self.K, (<object>monitor).check, self.n)
             self.plain = ldl(self.K, self.n, self.analysis)
+            self.plain.relative_shift = EPSILON
         self.memory = Workspace.__new__(Workspace)
         self.diagonal, self.shift = self.memory.doubles(self.size), self.memory.doubles(self.size)
         self.weight, self.residual = self.memory.doubles(self.size), self.memory.doubles(self.size)
@@ -105,7 +106,7 @@ cdef class KKTSystem:
         """Regularize far less, in extended precision if that is cheap, until `unsharpen`."""
         self.usual, self.usual_range = self.factor, self.range
         self.usual_rho, self.usual_delta = self.rho, self.delta
-        self.extend_precision(CHEAP_EXTENDED_WORK)
+        self.extend_precision(WORK_TO_POLISH)
         self.rho, self.delta = max(self.rho / 1e4, self.range.least), max(self.delta / 1e4, self.range.least)
         return 0
 

@@ -55,6 +55,7 @@ cdef struct Effort:  # what polish may spend on one guess
 
 
 cdef Effort EARLY = Effort(15, 0, 1, False)  # more iterations would make the guess better
+cdef Effort LATE = Effort(8, 2, 1, True)  # the point has converged, but the guess may still improve
 cdef Effort FINAL = Effort(8, 10, 1, True)  # the guess is as good as the iteration can make it
 cdef Effort WARM = Effort(15, 5, 3, False)  # the other way is a whole solve
 
@@ -75,7 +76,7 @@ cdef class InteriorPoint:
     cdef bint examined  # whether the first iterate has been, as when a run goes on after a suspicion
     cdef double first_size  # of x
     cdef double next_guess, most_unclear  # the error, and the number of unclear sides, that allow a guess
-    cdef size_t last_guess  # a hash of the active set that polish last insisted on
+    cdef size_t last_guess  # a hash of the active set that polish last insisted on, and of the effort
     cdef int ray_reports, spare_iterations, short_steps, restarts, idle
     cdef double[3] lows  # of the primal residual, the dual residual and the gap
     cdef double last_mu, best_error
@@ -99,7 +100,7 @@ cdef class InteriorPoint:
             if self.iterations >= self.max_iterations:
                 return SOLVED if self.has_converged() else ITERATION_LIMIT
             self.monitor.spend(self.system.iteration_cost())
-            self.stepper.find_accurate_direction()
+            self.stepper.find_accurate_direction(self.idle > 1)
             self.stepper.choose_step_lengths()
             self.stepper.advance()
             self.restart_if_outgrown()
@@ -110,10 +111,11 @@ cdef class InteriorPoint:
     cdef Ending examine(self) except FAILED nogil:
         """Polish the iterate if that is due, record it, and say why to stop, if at all."""
         cdef bint converged = self.has_converged(), stalled = self.has_stalled()
+        cdef bint is_last = stalled or (converged and not self.has_spare_iteration())
         self.examined = True
         self.keep_if_best(self.point.v, self.point.y, max(self.point.error, TINY))
         if converged or (stalled and self.point.error < NEAR):
-            if self.polish(FINAL):
+            if self.polish(FINAL if is_last else LATE):
                 return SOLVED
         elif self.is_time_to_guess() and self.polish(EARLY):
             return SOLVED
@@ -121,7 +123,7 @@ cdef class InteriorPoint:
         if self.polisher.has_ray and self.ray_reports <= converged:  # once before convergence, and once after
             self.ray_reports = 1 + converged
             return PRIMAL_DIVERGES
-        if converged and (stalled or not self.has_spare_iteration()):
+        if converged and is_last:
             return SOLVED
         if self.is_small_step():
             return SMALL_STEP
@@ -184,7 +186,7 @@ cdef class InteriorPoint:
         self.short_steps = self.short_steps + 1 if is_short else 0
         if self.short_steps < 2 or self.restarts == MOST_RESTARTS:
             return
-        if self.system.error > 1:  # then the steps are short for want of accuracy
+        if self.system.error > 1 or self.best_error < NEAR:  # then the steps are short for want of accuracy
             return
         # Growth counts only while the residual that drives it is what keeps the gap open.
         if x_size > OUTGROWN * primal and x_size * self.point.dual_residual > self.point.mu:
@@ -220,7 +222,7 @@ cdef class InteriorPoint:
         Unlike a comparison of s with z, this does not depend on units (El-Bakry, Tapia and Zhang, 1994).
         """
         cdef int* active = self.polisher.active
-        cdef size_t guess = 1
+        cdef size_t guess = 1 + effort.pivots
         cdef Py_ssize_t k
         memset(active, 0, self.point.size * sizeof(int))
         for k in range(self.point.sides):

@@ -13,6 +13,8 @@ cdef double LEAST_WEIGHT = 1e-99  # just short of pinning the row
 cdef double FORCING = 1e-2  # a direction's error, as a share of the residual or product that it should remove
 cdef double POOR_SOLVE = 10  # times the allowed error, from which it pays to factor again
 cdef double PACE = 1e-2  # a residual times the size of its multipliers, over μ, below which it is left alone
+cdef double LATE_PACE = 10  # the same for a residual that is SMALL, while its multipliers are not GROWING
+cdef double SMALL = 1e-6, GROWING = 1.5
 cdef double BLOCKED = 0.2  # an affine step this short is a poor guide to the second-order term
 cdef double LONG_STEP = 0.8
 cdef double[3] CORRECTOR_THRESHOLDS = [3, 9, 22]  # an iteration's cost over a solve's, for each further one
@@ -41,6 +43,7 @@ cdef class PredictorCorrector:
     cdef Direction direction, spare
     cdef double primal_spread, dual_spread
     cdef double alpha_primal, alpha_dual, size  # of the last step
+    cdef double last_primal_scale, last_dual_scale  # before it
     cdef bint refines_all  # every direction, and not only the one that is taken
     cdef bint unchecked  # the last direction was so accurate that the next needs no look
     cdef int correctors
@@ -71,6 +74,7 @@ cdef class PredictorCorrector:
         """Begin around the iterate's x and y."""
         self.primal_spread, self.dual_spread, self.refines_all = primal_spread, dual_spread, False
         self.size, self.unchecked = INFINITY, False
+        self.last_primal_scale = self.last_dual_scale = 0
         memset(self.direction.v, 0, self.point.size * sizeof(double))
         memset(self.w, 0, self.point.sides * sizeof(double))
         self.point.place(primal_spread, dual_spread)
@@ -100,7 +104,7 @@ cdef class PredictorCorrector:
         self.start_at(spread, spread)
         return 0
 
-    cdef int find_accurate_direction(self) except -1 nogil:
+    cdef int find_accurate_direction(self, bint is_stuck) except -1 nogil:
         """Factor and solve, again if the direction is not accurate enough."""
         cdef int attempt
         self.allow_errors()
@@ -114,7 +118,7 @@ cdef class PredictorCorrector:
             if self.is_accurate():
                 break
             if attempt == 1:
-                self.system.extend_precision(MOST_EXTENDED_WORK)
+                self.system.extend_precision(WORK_WHEN_STUCK if is_stuck else WORK_TO_STEP)
         return 0
 
     cdef simd_void allow_errors(self) noexcept nogil:
@@ -181,9 +185,15 @@ cdef class PredictorCorrector:
         """Keep the residuals from falling much faster than μ.
 
         Where the constraints leave no interior, some slacks are no larger than the primal residual, so their
-        multipliers grow as μ over it. In the same way x drifts if the dual residual vanishes first.
+        multipliers grow as μ over it. In the same way x drifts if the dual residual vanishes first. Later on,
+        to hold a residual brings them back to the size that they need, and their rounding with them.
         """
         cdef double primal = PACE * mu / self.dual_spread, dual = PACE * mu / self.primal_spread
+        cdef double x_size = self.point.primal_scale(), y_size = self.point.dual_scale()
+        if y_size <= GROWING * self.last_dual_scale:
+            primal = max(primal, min(SMALL * self.point.primal_size, LATE_PACE * mu / y_size))
+        if x_size <= GROWING * self.last_primal_scale:
+            dual = max(dual, min(SMALL * self.point.dual_size, LATE_PACE * mu / x_size))
         cdef double r_primal = self.point.primal_residual, r_dual = self.point.dual_residual
         self.primal_share = 1 - primal / r_primal if r_primal > primal else 0
         self.dual_share = 1 - dual / r_dual if r_dual > dual else 0
@@ -315,6 +325,7 @@ cdef class PredictorCorrector:
         """Move the point, and set `size` to the largest change in x, y or z, relative to their sizes."""
         cdef Direction* d = &self.direction
         cdef Py_ssize_t n = self.point.n, m = self.point.size - n, sides = self.point.sides
+        self.last_primal_scale, self.last_dual_scale = self.point.primal_scale(), self.point.dual_scale()
         add_multiple(n, self.alpha_primal, d.v, self.point.v)
         add_multiple(m, self.alpha_dual, d.v + n, self.point.y + n)
         add_multiple(sides, self.alpha_primal, d.ds, self.point.s)
