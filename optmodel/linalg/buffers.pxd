@@ -45,6 +45,8 @@ cdef extern from *:
 cdef extern from "optmodel/linalg/simd.h" nogil:
     # A function that returns one of these types is also compiled for AVX and FMA, with all that it inlines.
     ctypedef void simd_void "SIMD_VOID"
+    # A function that returns this is always inlined, and so shares its caller's instruction set.
+    ctypedef void inlined_void "INLINED_VOID"
 
     double dot "simd_dot"(Py_ssize_t size, const double* x, const double* y)
     void add_multiple "simd_axpy"(Py_ssize_t size, double factor, const double* x, double* y)

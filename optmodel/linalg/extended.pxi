@@ -54,7 +54,7 @@ cdef class Extended(SparseFactor):
         cdef Pair* y = self.work
         cdef Py_ssize_t j, p, q
         cdef Pair pivot, entry, term
-        cdef double magnitude, safe
+        cdef double magnitude
         cdef Row row
         cost[0] = 0
         y[k], self.filled[k] = Pair(0, 0), self.below_start[k]
@@ -74,8 +74,11 @@ cdef class Extended(SparseFactor):
             self.filled[j] += 1
             cost[0] += 10 * (self.filled[j] - self.below_start[j])
             pivot, magnitude = minus(pivot, term), magnitude + fabs(term.high)
-        safe = safe_pivot(self, k, pivot.high, DBL_EPSILON * magnitude)
-        self.inverses[k] = reciprocal(pivot if safe == pivot.high else Pair(safe, 0))
+        if is_lost(self.sign[k], pivot.high, DBL_EPSILON * magnitude):
+            pivot = Pair(stand_in(self.sign[k], pivot.high, DBL_EPSILON * magnitude), 0)
+            self.first_repaired = self.first_repaired if self.repaired else k
+            self.repaired += 1
+        self.inverses[k] = reciprocal(pivot)
 
     cdef simd_void substitute_pairs(self, double* x) noexcept nogil:
         cdef Pair* y = self.work

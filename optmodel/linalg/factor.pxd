@@ -24,7 +24,7 @@ cdef class Factor:
 @cython.final
 cdef class Analysis:
     cdef readonly object order, counts
-    cdef object parents, firsts, below_start, below
+    cdef object parents, chunk_starts, firsts, below_start, below
     cdef readonly double entries, work
     cdef readonly int short_count
 

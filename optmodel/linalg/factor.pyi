@@ -7,6 +7,7 @@ from optmodel.linalg.arrays import Floats, Ints
 from optmodel.linalg.matrix import Matrix
 
 SHORT_COLUMN: int
+CHUNK: int
 DISSECTION_INTENSITY: float
 
 @disjoint_base

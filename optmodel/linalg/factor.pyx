@@ -13,14 +13,18 @@ cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.limits cimport INT_MAX
 from libc.math cimport fabs, fma, sqrt, sqrtf
-from libc.stdlib cimport calloc, free, malloc, qsort
+from libc.stdlib cimport free, malloc, qsort
 from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    add_multiple, dot, doubles, flags, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
+    add_multiple, dot, doubles, flags, inlined_void, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
     simd_gemv_transposed, simd_void,
+)
+from optmodel.linalg.crew cimport (
+    CHECKPOINT_COST, THREAD_COST, Crew, Step, Worker, borrowed, for_each, must_stop, muster, read_shared,
+    run_tasks, wait_for, write_shared,
 )
 from optmodel.linalg.matrix cimport Row, is_run
 
@@ -33,9 +37,6 @@ cdef extern from "optmodel/linalg/panels.h" nogil:
         WIDEST
     const double* ONES
     const double* MINUS_ONES
-
-    # A function that returns this is always inlined, and so shares its caller's instruction set.
-    ctypedef void inlined_void "INLINED_VOID"
 
     void prefetch "__builtin_prefetch"(const void* address)
     Py_ssize_t pack_size(int width)
@@ -63,6 +64,8 @@ cdef enum:
 
 # Entries in a column of L, above which dense panels beat a list of updates. At most 256.
 SHORT_COLUMN = 16
+# Short columns that are handled together, by one thread and in its cache.
+CHUNK = 8192
 
 
 cdef class Factor:
@@ -136,19 +139,6 @@ cdef inline double stand_in(double sign, double pivot, double magnitude) noexcep
     return sign * max(fabs(pivot), 1e-13 * magnitude, DBL_MIN / DBL_EPSILON)
 
 
-cdef inline double safe_pivot(
-    SparseFactor factor, Py_ssize_t k, double pivot, double magnitude
-) noexcept nogil:
-    """The pivot, or a stand-in if it is lost."""
-    if not is_lost(factor.sign[k], pivot, magnitude):
-        return pivot
-    if factor.repaired == 0:
-        factor.first_repaired = k
-    factor.repaired += 1
-    return stand_in(factor.sign[k], pivot, magnitude)
-
-
-include "crew.pxi"
 include "minimum_degree.pxi"
 include "symbolic.pxi"
 include "ordering.pxi"
@@ -156,6 +146,7 @@ include "cholesky.pxi"
 include "dense_saddle.pxi"
 include "double_double.pxi"
 include "extended.pxi"
+include "chunks.pxi"
 include "simplicial.pxi"
 include "schedule.pxi"
 include "supernodal.pxi"
@@ -195,5 +186,5 @@ cpdef Analysis analyse(Matrix K, object checkpoint=None, Py_ssize_t variables=0)
             "The sparse factor",
             "Couple fewer variables through H and the rows, or split the problem.",
         )
-    cdef bint fits = min(analysis.entries, K.stored + 0.5 * K.rows * <double>SHORT_COLUMN**2) < INT_MAX
+    cdef bint fits = min(9 * analysis.entries, K.stored + K.rows * <double>SHORT_COLUMN**2) < INT_MAX
     return analysis.find_pattern(K, SHORT_COLUMN if fits else 0)

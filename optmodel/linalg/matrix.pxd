@@ -13,6 +13,11 @@ cdef struct Sums:  # a vector in extended precision, high + low, with the magnit
     double* terms
 
 
+cdef struct Slice:  # of consecutive rows
+    Py_ssize_t begin, end
+    const int* long_rows  # from its first on
+
+
 @cython.final
 cdef class Matrix:
     cdef readonly Py_ssize_t rows, columns, stored
@@ -24,6 +29,10 @@ cdef class Matrix:
     cdef object list_array
     cdef const int* row_of  # each entry, once `list_entries` has been called
     cdef const int* long_rows  # and then `rows`
+    cdef Slice* slices  # once `cut_for_threads` has been called, if the matrix is large
+    cdef int slice_count, threads
+    cdef object slice_array
+    cdef Matrix twin  # the transpose
 
     cdef inline Row row(self, Py_ssize_t i) noexcept nogil:
         """Row i, with ascending columns. It may hold zeros, as dense rows usually do."""
@@ -34,6 +43,8 @@ cdef class Matrix:
         )
 
     cdef int list_entries(self) except -1
+    cdef int cut_for_threads(self, bint with_twin) except -1
+    cdef void use_threads(self, int threads) noexcept
     cdef void multiply(self, const double* x, double* y) noexcept nogil
     cdef void add_transposed(self, const double* y, double* x) noexcept nogil
     cdef void add_product_exactly(self, const double* x, Sums y) noexcept nogil

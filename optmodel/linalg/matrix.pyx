@@ -14,9 +14,10 @@ import numpy as np
 
 from optmodel.linalg.buffers cimport (
     NPY_DOUBLE, add_exactly, add_multiple, add_triplets, array_data, array_length, array_ndim, dot, doubles,
-    ints, largest, new_array, new_doubles, new_ints, new_offsets, offsets, simd_axpy_exactly,
+    inlined_void, ints, largest, new_array, new_doubles, new_ints, new_offsets, offsets, simd_axpy_exactly,
     simd_dot_exactly, simd_gemv, simd_gemv_transposed, simd_sum, simd_void, sparse_axpy, sparse_dot,
 )
+from optmodel.linalg.crew cimport Step, for_each
 from optmodel.linalg.workspace cimport Workspace
 
 include "assembly.pxi"
@@ -64,21 +65,56 @@ cdef class Matrix:
         long_row[0] = <int>self.rows
         return 0
 
+    cdef int cut_for_threads(self, bint with_twin) except -1:
+        """After `list_entries`, and once no entry will change, cut a large matrix into slices for threads.
+
+        Products with the transpose are shared only `with_twin`, which doubles the memory.
+        """
+        cdef Py_ssize_t i, begin = 0, cost = 0, total = self.stored + 2 * self.rows
+        if total < 4 * SLICE_COST or self.slice_count:
+            return 0
+        self.slice_array = new_offsets((total // SLICE_COST + 1) * sizeof(Slice) // sizeof(Py_ssize_t))
+        self.slices = <Slice*>array_data(self.slice_array)
+        cdef const int* long_rows = self.long_rows
+        for i in range(self.rows):
+            cost += self.row(i).size + 2
+            if (cost >= SLICE_COST and (i % 4 == 3 or not self.is_dense)) or i == self.rows - 1:
+                while long_rows and long_rows[0] < begin:
+                    long_rows += 1
+                self.slices[self.slice_count] = Slice(begin, i + 1, long_rows)
+                self.slice_count, begin, cost = self.slice_count + 1, i + 1, 0
+        if with_twin:
+            self.twin = self.transposed()
+            self.twin.list_entries()
+            self.twin.cut_for_threads(False)
+        return 0
+
+    cdef void use_threads(self, int threads) noexcept:
+        self.threads = threads
+        if self.twin is not None:
+            self.twin.threads = threads
+
     cdef void multiply(self, const double* x, double* y) noexcept nogil:
         """Overwrite y with M x."""
-        multiply(self, x, y)
+        by_slices(self, <Step>multiply, Product(<void*>self, x, Sums(y, NULL, NULL), False))
 
     cdef void add_transposed(self, const double* y, double* x) noexcept nogil:
         """Add M'y to x."""
-        add_transposed(self, y, x)
+        if self.twin is None:
+            add_transposed(self, y, x)
+        else:
+            by_slices(self.twin, <Step>multiply, Product(<void*>self.twin, y, Sums(x, NULL, NULL), True))
 
     cdef void add_product_exactly(self, const double* x, Sums y) noexcept nogil:
         """Add M x to y."""
-        add_product_exactly(self, x, y)
+        by_slices(self, <Step>add_product_exactly, Product(<void*>self, x, y, True))
 
     cdef void add_transposed_exactly(self, const double* y, Sums x) noexcept nogil:
         """Add M'y to x."""
-        add_transposed_exactly(self, y, x)
+        if self.twin is None:
+            add_transposed_exactly(self, y, x)
+        else:
+            self.twin.add_product_exactly(y, x)
 
     def __matmul__(self, x):
         product = new_doubles(self.rows)

@@ -11,7 +11,6 @@
 
 #define WIDEST 144
 #define TILE_ROWS 12 /* by 4 columns */
-#define INLINED_VOID __attribute__((always_inline)) void
 #define UNROLLED _Pragma("GCC unroll 4")
 /* A vector of the first `count` entries at x, and then zeros. */
 #define PADDED(x, count) \

@@ -16,6 +16,7 @@
 #define MULTIVERSIONED
 #endif
 #define SIMD_VOID MULTIVERSIONED void
+#define INLINED_VOID __attribute__((always_inline)) void
 #define INLINED static inline __attribute__((always_inline))
 
 typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));

@@ -65,6 +65,12 @@ cdef class Simplicial(SparseFactor):
     cdef Pivot* pivots
     cdef double* inverse_pivot
     cdef double* permuted
+    cdef int* rows  # of the short columns, as in `below` but for the copies
+    cdef Chunk* chunk  # and after them the short columns above the chunks
+    cdef int chunks, chunk_threads
+    cdef Copies value_copies, row_copies
+    cdef const double* shift  # of the present factorization
+    cdef double* x  # of the present solve
 
     def __init__(self, Matrix K, Analysis analysis, Py_ssize_t positive):
         self.lay_out(K, analysis, positive)
@@ -85,12 +91,14 @@ cdef class Simplicial(SparseFactor):
         self.target = <int*>memory.reserve(updates, sizeof(int))
         self.place = <int*>memory.reserve(room - entries, sizeof(int)) - entries
         self.given = self.value = <double*>memory.reserve(room, sizeof(double))
-        self.diagonal, self.pivots = memory.doubles(n), <Pivot*>memory.reserve(n, sizeof(Pivot))
-        self.inverse_pivot = <double*>memory.reserve(2 * n, sizeof(double))
-        self.permuted = self.inverse_pivot + n
+        self.diagonal = memory.doubles(n)
         self.list_targets(K)
+        self.cut_chunks()
+        self.pivots = <Pivot*>memory.reserve(n + self.row_copies.count, sizeof(Pivot))
+        self.inverse_pivot = <double*>memory.reserve(2 * n + self.row_copies.count, sizeof(double))
+        self.permuted = self.inverse_pivot + n
         if self.short_count:
-            self.value = <double*>memory.reserve(self.start[n], sizeof(double))
+            self.value = <double*>memory.reserve(self.start[n] + self.value_copies.count, sizeof(double))
         self.factor_cost, self.solve_cost = updates + 6 * entries + 8 * n, 2 * entries + 8 * n
         return 0
 
@@ -162,29 +170,93 @@ cdef class Simplicial(SparseFactor):
                 target += end - p - 1
         return tail
 
+    cdef int cut_chunks(self) except -1:
+        cdef int chunks = <int>len(self.analysis.chunk_starts) - 2
+        cdef const int* first = ints(self.analysis.chunk_starts, chunks + 2)
+        cdef Py_ssize_t c, j, n = self.size, later = first[chunks], shares = max(chunks, 1)
+        self.chunks, self.chunk = chunks, <Chunk*>self.memory.take(chunks + 1, sizeof(Chunk))
+        cdef Py_ssize_t* first_entry = self.memory.offsets(2 * chunks + 2)
+        cdef Py_ssize_t* first_update = first_entry + chunks + 1
+        for c in range(chunks):
+            first_entry[c + 1], first_update[c + 1] = self.start[first[c + 1]], first_update[c]
+            for j in range(first[c], first[c + 1]):
+                first_update[c + 1] += self.length[j] * (self.length[j] - 1) // 2
+        for c in range(chunks + 1):
+            self.chunk[c] = Chunk(
+                first[c], first[c + 1], <int>(later + (n - later) * c // shares),
+                <int>min(later + (n - later) * (c + 1) // shares, n), first_update[c], 0, 0,
+            )
+        self.rows = <int*>self.below
+        if chunks:
+            self.rows = <int*>self.memory.reserve(self.start[self.short_count], sizeof(int))
+            memcpy(self.rows, self.below, self.start[self.short_count] * sizeof(int))
+        self.row_copies = make_copies(self.rows, first_entry, chunks, later, n, self.memory)
+        self.value_copies = make_copies(
+            self.target, first_update, chunks, self.start[later], self.start[n], self.memory
+        )
+        return 0
+
+    cdef inline void each_chunk(self, Step step) noexcept nogil:
+        for_each(self.chunk_threads, step, <void*>self, self.chunk, self.chunks, sizeof(Chunk))
+
+    cdef inline void each_share(self, Step step) noexcept nogil:
+        """Without chunks, the one share is that of the columns above them."""
+        for_each(self.chunk_threads, step, <void*>self, self.chunk, max(self.chunks, 1), sizeof(Chunk))
+
     cdef int decompose(self, const double* shift) except -1 nogil:
         self.eliminate(shift)
         return 0
 
-    cdef simd_void eliminate(self, const double* shift) noexcept nogil:
+    cdef void eliminate(self, const double* shift) noexcept nogil:
         """Factor the short columns."""
+        cdef int c
+        self.shift, self.chunk_threads, self.repaired = shift, self.threads, 0
+        self.each_share(<Step>Simplicial.load_share)
+        clear_copies(self.value_copies, self.value, 1)
+        clear_copies(self.row_copies, <double*>self.pivots, 2)
+        self.each_chunk(<Step>Simplicial.load_and_eliminate)
+        collect_copies(self.value_copies, self.value, 1)
+        collect_copies(self.row_copies, <double*>self.pivots, 2)
+        self.eliminate_chunk(self.chunk + self.chunks)
+        for c in range(self.chunks, -1, -1):
+            if self.chunk[c].repaired:
+                self.repaired += self.chunk[c].repaired
+                self.first_repaired = self.chunk[c].first_repaired
+
+    cdef void load(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        """Set these columns to those of K + diag(shift)."""
+        cdef Py_ssize_t j, first = self.start[begin]
+        cdef double pivot
+        for j in range(begin, end):
+            pivot = self.diagonal[j] + self.shift[self.order[j]]
+            self.pivots[j] = Pivot(pivot, fabs(pivot))
+        if self.short_count:
+            memcpy(self.value + first, self.given + first, (self.start[end] - first) * sizeof(double))
+
+    cdef void load_share(self, const Chunk* chunk) noexcept nogil:
+        self.load(chunk.share_begin, chunk.share_end)
+
+    cdef void load_and_eliminate(self, Chunk* chunk) noexcept nogil:
+        self.load(chunk.begin, chunk.end)
+        self.eliminate_chunk(chunk)
+
+    cdef simd_void eliminate_chunk(self, Chunk* chunk) noexcept nogil:
         cdef Pivot* pivot = self.pivots
         cdef double* value = self.value
-        cdef double* column = value
-        cdef const int* below = self.below
-        cdef const int* target = self.target
+        cdef double* column = value + self.start[chunk.begin]
+        cdef const int* below = self.rows + self.start[chunk.begin]
+        cdef const int* target = self.target + chunk.target
         cdef Py_ssize_t j
         cdef int length
-        cdef double inverse
-        self.repaired = 0
-        for j in range(self.size):
-            inverse = self.diagonal[j] + shift[self.order[j]]
-            pivot[j] = Pivot(inverse, fabs(inverse))
-        if self.short_count:
-            memcpy(value, self.given, self.start[self.size] * sizeof(double))
-        for j in range(self.short_count):
-            inverse = pivot[j].value + self.sign[j] * self.relative_shift * pivot[j].magnitude
-            self.inverse_pivot[j] = inverse = 1 / safe_pivot(self, j, inverse, pivot[j].magnitude)
+        cdef double own, inverse, relative_shift = self.relative_shift
+        chunk.repaired = 0
+        for j in range(chunk.begin, chunk.end):
+            own = pivot[j].value + self.sign[j] * relative_shift * pivot[j].magnitude
+            if is_lost(self.sign[j], own, pivot[j].magnitude):
+                own = stand_in(self.sign[j], own, pivot[j].magnitude)
+                chunk.first_repaired = chunk.first_repaired if chunk.repaired else <int>j
+                chunk.repaired += 1
+            self.inverse_pivot[j] = inverse = 1 / own
             length = self.length[j]
             if length == 2:
                 eliminate_column(2, inverse, below, column, target, value, pivot)
@@ -200,18 +272,49 @@ cdef class Simplicial(SparseFactor):
 
     cdef void substitute(self, double* x) noexcept nogil:
         self.forward(x)
-        self.backward(x)
+        self.backward()
 
-    cdef simd_void forward(self, const double* x) noexcept nogil:
+    cdef inline void forward(self, double* x) noexcept nogil:
         """Put x in `permuted`, and substitute forward with the short columns."""
+        self.x = x
+        self.each_share(<Step>Simplicial.permute_share)
+        clear_copies(self.row_copies, self.permuted, 1)
+        self.each_chunk(<Step>Simplicial.permute_and_forward)
+        collect_copies(self.row_copies, self.permuted, 1)
+        self.forward_chunk(self.chunk + self.chunks)
+
+    cdef inline void backward(self) noexcept nogil:
+        """Substitute backward with the short columns, and put `permuted` back in x."""
+        self.backward_chunk(self.chunk + self.chunks)
+        refresh_copies(self.row_copies, self.permuted)
+        self.each_share(<Step>Simplicial.backward_and_unpermute)
+
+    cdef inline void permute(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(begin, end):
+            self.permuted[j] = self.x[self.order[j]]
+
+    cdef void permute_share(self, const Chunk* chunk) noexcept nogil:
+        self.permute(chunk.share_begin, chunk.share_end)
+
+    cdef void permute_and_forward(self, const Chunk* chunk) noexcept nogil:
+        self.permute(chunk.begin, chunk.end)
+        self.forward_chunk(chunk)
+
+    cdef void backward_and_unpermute(self, const Chunk* chunk) noexcept nogil:
+        cdef Py_ssize_t j
+        if self.chunks:
+            self.backward_chunk(chunk)
+        for j in range(max(chunk.share_begin, self.short_count), chunk.share_end):
+            self.x[self.order[j]] = self.permuted[j]
+
+    cdef simd_void forward_chunk(self, const Chunk* chunk) noexcept nogil:
         cdef double* y = self.permuted
-        cdef const double* column = self.value
-        cdef const int* below = self.below
+        cdef const double* column = self.value + self.start[chunk.begin]
+        cdef const int* below = self.rows + self.start[chunk.begin]
         cdef Py_ssize_t j
         cdef int length
-        for j in range(self.size):
-            y[j] = x[self.order[j]]
-        for j in range(self.short_count):
+        for j in range(chunk.begin, chunk.end):
             length = self.length[j]
             if length == 2:
                 spread_column(2, below, column, y[j], y)
@@ -225,17 +328,15 @@ cdef class Simplicial(SparseFactor):
                 spread_column(length, below, column, y[j], y)
             below, column = below + length, column + length
 
-    cdef simd_void backward(self, double* x) noexcept nogil:
-        """Substitute backward with the short columns, and put `permuted` back in x."""
+    cdef simd_void backward_chunk(self, const Chunk* chunk) noexcept nogil:
+        cdef double* x = self.x
         cdef double* y = self.permuted
-        cdef const double* column = self.value + self.start[self.short_count]
-        cdef const int* below = self.below + self.start[self.short_count]
+        cdef const double* column = self.value + self.start[chunk.end]
+        cdef const int* below = self.rows + self.start[chunk.end]
         cdef Py_ssize_t j
         cdef int length
         cdef double entry
-        for j in range(self.short_count, self.size):
-            x[self.order[j]] = y[j]
-        for j in range(self.short_count - 1, -1, -1):
+        for j in range(chunk.end - 1, chunk.begin - 1, -1):
             length, entry = self.length[j], y[j] * self.inverse_pivot[j]
             below, column = below - length, column - length
             if length == 2:

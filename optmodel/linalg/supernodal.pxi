@@ -351,4 +351,4 @@ cdef class Supernodal(Simplicial):
     cdef void substitute(self, double* x) noexcept nogil:
         self.forward(x)
         self.substitution.solve()
-        self.backward(x)
+        self.backward()

@@ -109,12 +109,13 @@ cdef object find_supernodes(int n, const int* parent, const int* count, int shor
     return result[:found + 1]
 
 
-cdef int number_short_first(
-    int n, const int* parent, const int* count, int longest, int* number, Workspace memory
-) except -1:
-    """Number first the subtrees whose columns are all short, by height and then by length, and count them."""
+cdef object number_short_first(int n, const int* parent, const int* count, int longest, int* number):
+    """Number first the subtrees whose columns are all short: by chunk, then by height, and then by length.
+
+    Returns the first number of each chunk, of the short columns above the chunks, and of the other columns.
+    """
+    cdef Workspace memory = Workspace.__new__(Workspace)
     cdef int* height = memory.ints(n)  # n for the other columns
-    cdef int* by_length = <int*>memory.reserve(n, sizeof(int))
     cdef int* length_start = memory.ints(longest + 2)
     cdef int* height_start = memory.ints(n + 2)
     cdef int k, short_count = 0, tallest = 0
@@ -131,6 +132,7 @@ cdef int number_short_first(
     for k in range(tallest):
         height_start[k + 1] += height_start[k]
     height_start[n] = short_count
+    cdef int* by_length = <int*>memory.reserve(short_count, sizeof(int))
     for k in range(n):
         if height[k] < n:
             by_length[length_start[count[k]]] = k
@@ -141,7 +143,42 @@ cdef int number_short_first(
     for k in range(short_count):
         number[by_length[k]] = height_start[height[by_length[k]]]
         height_start[height[by_length[k]]] += 1
-    return short_count
+    if short_count >= 4 * CHUNK:
+        return number_by_chunks(n, parent, short_count, number)
+    starts = new_ints(2)
+    ints(starts, 2)[0], ints(starts, 2)[1] = 0, short_count
+    return starts
+
+
+cdef object number_by_chunks(int n, const int* parent, int short_count, int* number):
+    """Regroup the short columns into chunks of whole subtrees, and keep their order within each."""
+    cdef Workspace memory = Workspace.__new__(Workspace)
+    cdef int* size = memory.ints(n)
+    cdef int* chunk_of = <int*>memory.reserve(short_count, sizeof(int))  # by number
+    cdef int k, chunk = 0, filled = 0, most = CHUNK, above = short_count // most + 1
+    starts = np.zeros(above + 3, dtype=np.int32)
+    cdef int* start = ints(starts, above + 3)
+    for k in range(n):
+        size[k] += 1 if number[k] < short_count else most + 1
+        if parent[k] != NONE:
+            size[parent[k]] = min(size[parent[k]] + size[k], most)
+    for k in range(n):
+        if number[k] < short_count:
+            chunk_of[number[k]] = chunk if size[k] <= most else above
+            start[chunk_of[number[k]] + 2] += 1
+            filled += size[k] <= most
+            if filled >= most and (parent[k] == NONE or size[parent[k]] > most):
+                chunk, filled = chunk + 1, 0
+    for k in range(above + 1):
+        start[k + 2] += start[k + 1]
+    for k in range(short_count):
+        chunk = chunk_of[k]
+        chunk_of[k] = start[chunk + 1]
+        start[chunk + 1] += 1
+    for k in range(n):
+        if number[k] < short_count:
+            number[k] = chunk_of[number[k]]
+    return np.append(np.unique(starts[:above + 1]), np.int32(short_count))
 
 
 @cython.final
@@ -186,7 +223,8 @@ cdef class Analysis:
         cdef const int* old_order = ints(before[0], n)
         cdef const int* old_parent = ints(before[1], n)
         cdef const int* old_count = ints(before[2], n)
-        self.short_count = number_short_first(n, old_parent, old_count, longest, number, memory)
+        self.chunk_starts = number_short_first(n, old_parent, old_count, longest, number)
+        self.short_count = ints(self.chunk_starts, 2)[len(self.chunk_starts) - 1]
         self.order, self.parents, self.counts = new_ints(n), new_ints(n), new_ints(n)
         cdef int* order = ints(self.order, n)
         cdef int* parent = ints(self.parents, n)

@@ -38,6 +38,7 @@ cdef class KKTSystem:
     cdef Factor usual
     cdef Range usual_range
     cdef double usual_rho, usual_delta
+    cdef Segments segments
     cdef Workspace memory
     cdef Py_ssize_t n, size, factorizations, refinements
     cdef Range range
@@ -56,11 +57,15 @@ cdef class KKTSystem:
     cdef double* residual
     cdef double* corrections
     cdef double* images
+    cdef const double* rhs  # and the solution, in the present refinement
+    cdef const double* v
 
     def __cinit__(self, Ranged problem, bint dense, KKTSystem earlier, Monitor monitor):
         """The analysis of an `earlier` system is used if its pattern is the same."""
         self.H, self.C, self.n, self.size = problem.H, problem.C, problem.n, problem.size
-        self.curvature = problem.curvature
+        self.curvature, self.segments = problem.curvature, Segments.__new__(Segments, problem)
+        self.H.cut_for_threads(False)
+        self.C.cut_for_threads(not dense)
         if dense:
             self.plain = dense_saddle(self.H, self.C)
         else:
@@ -82,6 +87,9 @@ cdef class KKTSystem:
     cdef int configure(self, settings, Monitor monitor) except -1:
         if self.plain.factor_cost > HEAVY:
             self.plain.threads, self.plain.checkpoint = settings.threads, (<object>monitor).check
+            self.segments.threads = self.plain.threads
+            self.H.use_threads(self.plain.threads)
+            self.C.use_threads(self.plain.threads)
         return 0
 
     cdef void use_plain_precision(self) noexcept:
@@ -150,19 +158,24 @@ cdef class KKTSystem:
 
     cdef int decompose(self) except -1 nogil:
         """Factor for the present `diagonal` and regularization, unless that is what was last factored."""
-        cdef Py_ssize_t t
-        cdef double rho = self.rho * self.balance, delta = self.delta / self.balance
-        cdef double* shift = self.next_shift
-        for t in range(self.n):
-            shift[t] = self.diagonal[t] + rho
-        for t in range(self.n, self.size):
-            shift[t] = self.diagonal[t] - delta
-        if self.factored != <void*>self.factor or memcmp(shift, self.shift, self.size * sizeof(double)):
-            self.shift, self.next_shift = shift, self.shift
+        cdef const Segment* total = self.segments.run(<Step>KKTSystem.regularize, <void*>self)
+        if self.factored != <void*>self.factor or total.maxima[0]:
+            self.shift, self.next_shift = self.next_shift, self.shift
             self.factored = NULL  # in case it is interrupted
             self.factor.decompose(self.shift)
             self.factored, self.factorizations = <void*>self.factor, self.factorizations + 1
         return 0
+
+    cdef simd_void regularize(self, Segment* part) noexcept nogil:
+        """Set `next_shift`, and tally whether it differs from `shift`."""
+        cdef Py_ssize_t t
+        cdef double rho = self.rho * self.balance, delta = self.delta / self.balance
+        cdef double* shift = self.next_shift
+        for t in range(part.begin, part.middle):
+            shift[t] = self.diagonal[t] + rho
+        for t in range(part.middle, part.end):
+            shift[t] = self.diagonal[t] - delta
+        part.maxima[0] = memcmp(shift + part.begin, self.shift + part.begin, (part.end - part.begin) * sizeof(double)) != 0
 
     cdef int decompose_soundly(self) except -1 nogil:
         """Factor with as much more regularization as it takes to keep the pivots, and remember how much."""
@@ -198,33 +211,50 @@ cdef class KKTSystem:
 
     cdef simd_void weighted_product(self, const double* v, double* out) noexcept nogil:
         """Overwrite `out` with the true matrix times v, weighted. Pinned rows count as 0."""
+        self.multiply(v, out)
+        self.weigh(v, out, 0, self.size)
+
+    cdef inline void multiply(self, const double* v, double* out) noexcept nogil:
+        """The product without `diagonal`."""
+        self.H.multiply(v, out)
+        self.C.add_transposed(v + self.n, out)
+        self.C.multiply(v, out + self.n)
+
+    cdef inline inlined_void weigh(
+        self, const double* v, double* out, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil:
         cdef Py_ssize_t t
         cdef double product
         cdef const double* diagonal = self.diagonal
         cdef const double* weight = self.weight
-        self.H.multiply(v, out)
-        self.C.add_transposed(v + self.n, out)
-        self.C.multiply(v, out + self.n)
-        for t in range(self.size):
+        for t in range(begin, end):
             product = (out[t] + diagonal[t] * v[t]) * weight[t]
             out[t] = product if fabs(diagonal[t]) < PINNED else 0
+
+    cdef simd_void find_residual(self, Segment* part) noexcept nogil:
+        """Turn the product in `residual` into the weighted residual, and tally that of each block."""
+        cdef Py_ssize_t t
+        cdef double wanted
+        cdef double* r = self.residual
+        self.weigh(self.v, r, part.begin, part.end)
+        for t in range(part.begin, part.end):
+            wanted = self.weight[t] * self.rhs[t]
+            # The equation of a far limit has huge terms, whose rounding is no error of the solve.
+            r[t] = 0 if fabs(wanted - r[t]) <= 1e-14 * fabs(wanted) else wanted - r[t]
+        part.maxima[0], part.maxima[1] = largest_between(r, part.begin, part.middle), largest_between(r, part.middle, part.end)
 
     cdef simd_void refine(self, const double* rhs, double* v) noexcept nogil:
         """Improve v until each residual is within its allowed error, or it stops improving."""
         cdef Py_ssize_t t, size = self.size
-        cdef double step, squares, before, wanted
+        cdef double step, squares, before
         cdef double* r = self.residual
         cdef double* correction
         cdef double* image
         cdef int k, earlier, slow = 0
-        self.refinements += 1
-        self.weighted_product(v, r)
-        for t in range(size):
-            wanted = self.weight[t] * rhs[t]
-            # The equation of a far limit has huge terms, whose rounding is no error of the solve.
-            r[t] = 0 if fabs(wanted - r[t]) <= 1e-14 * fabs(wanted) else wanted - r[t]
-        self.first_dual_error = largest(self.n, r)
-        self.first_primal_error = largest(size - self.n, r + self.n)
+        self.rhs, self.v, self.refinements = rhs, v, self.refinements + 1
+        self.multiply(v, r)
+        cdef const Segment* total = self.segments.run(<Step>KKTSystem.find_residual, <void*>self)
+        self.first_dual_error, self.first_primal_error = total.maxima[0], total.maxima[1]
         self.error = self.first_error = max(self.first_dual_error, self.first_primal_error)
         for k in range(MOST_REFINEMENTS):
             if not self.error > 1 or slow == 2:

@@ -2,10 +2,13 @@
 """The main loop: when to polish, when to suspect that there is no solution, and when to stop."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
-from optmodel.linalg.buffers cimport add_multiple, dot, largest, simd_ratio_test, simd_sum, simd_void
+from optmodel.linalg.buffers cimport (
+    add_multiple, dot, inlined_void, largest, simd_ratio_test, simd_sum, simd_void,
+)
+from optmodel.linalg.crew cimport Step, for_each
 from optmodel.linalg.factor cimport PINNED, Analysis, Factor, analyse, dense_saddle, extended_ldl, ldl
 from optmodel.linalg.matrix cimport Matrix, Row, Sums, saddle
 from optmodel.linalg.workspace cimport Workspace
@@ -21,6 +24,7 @@ cdef double ROUNDING = tolerances.ROUNDING
 cdef double SIX_DIGITS = tolerances.SIX_DIGITS
 cdef double DEFAULT_TOLERANCE = tolerances.DEFAULT_TOLERANCE
 
+include "segments.pxi"
 include "iterate.pxi"
 include "kkt.pxi"
 include "step.pxi"
@@ -87,7 +91,7 @@ cdef class InteriorPoint:
         cdef KKTSystem like = None if earlier is None else earlier.system
         self.presolved = presolved
         self.system = KKTSystem.__new__(KKTSystem, presolved.problem, dense, like, monitor)
-        self.point = Iterate.__new__(Iterate, presolved)
+        self.point = Iterate.__new__(Iterate, presolved, self.system.segments)
         self.stepper = PredictorCorrector.__new__(PredictorCorrector, self.point, self.system)
         self.polisher = Polisher.__new__(Polisher, self.point, self.system)
         self.best_x = self.point.memory.doubles(self.point.n)

@@ -52,6 +52,9 @@ cdef class PredictorCorrector:
     cdef double* w
     cdef double* inverse_z
     cdef double* g
+    cdef Direction* d  # what the loops over segments work on: a direction, and two step lengths
+    cdef double trial_primal, trial_dual
+    cdef double target_mu, second_order  # σμ, and the weight of the predictor's second-order term
 
     def __cinit__(self, Iterate point, KKTSystem system):
         cdef Workspace memory = point.memory
@@ -109,10 +112,10 @@ cdef class PredictorCorrector:
         cdef int attempt
         self.allow_errors()
         for attempt in range(3):  # with other regularization if need be, and then in extended precision
-            self.linearize()
+            self.run(<Step>PredictorCorrector.linearize)
             self.system.decompose()
             if self.system.convexify():
-                self.linearize()
+                self.run(<Step>PredictorCorrector.linearize)
                 self.system.decompose()
             self.find_direction()
             if self.is_accurate():
@@ -121,65 +124,83 @@ cdef class PredictorCorrector:
                 self.system.extend_precision(WORK_WHEN_STUCK if is_stuck else WORK_TO_STEP)
         return 0
 
-    cdef simd_void allow_errors(self) noexcept nogil:
+    cdef void allow_errors(self) noexcept nogil:
         """An error is harmless below the present residual, or while it adds less than μ to the gap."""
         cdef double primal_size = self.point.primal_scale(), dual_size = self.point.dual_scale()
         cdef double gradient_size = self.point.dual_size + TINY, mu = self.point.mu
         cdef double dual = max(min(gradient_size, mu / primal_size), self.point.dual_residual)
         cdef double primal = max(min(primal_size, mu / dual_size), self.point.primal_residual)
-        cdef Py_ssize_t t
         self.dual_error = max(FORCING * dual, ROUNDING * max(gradient_size, dual_size / 100))
         self.primal_error = max(FORCING * primal, ROUNDING * primal_size)
         self.system.balance = dual_size / primal_size
-        dual, primal = 1 / self.dual_error, 1 / self.primal_error
-        for t in range(self.point.n):
-            self.system.weight[t] = dual
-        for t in range(self.point.n, self.point.size):
-            self.system.weight[t] = primal
 
-    cdef simd_void linearize(self) noexcept nogil:
-        """Set the system's diagonal for the present point."""
+    cdef inline const Segment* run(self, Step step) noexcept nogil:
+        return self.point.segments.run(step, <void*>self)
+
+    cdef simd_void linearize(self, const Segment* part) noexcept nogil:
+        """Set the system's diagonal and weights for the present point."""
         cdef double* diagonal = self.system.diagonal
         cdef const double* s = self.point.s
         cdef const double* z = self.point.z
         cdef double* w = self.w
         cdef double* inverse_z = self.inverse_z
+        cdef double dual = 1 / self.dual_error, primal = 1 / self.primal_error
         cdef Py_ssize_t k, t
-        memset(diagonal, 0, self.point.size * sizeof(double))
-        for k in range(self.point.sides):
+        memset(diagonal + part.begin, 0, (part.end - part.begin) * sizeof(double))
+        for k in range(part.first_side, part.side_end):
             w[k], inverse_z[k] = z[k] / s[k], 1 / z[k]
-        for k in range(self.point.sides):
+        for k in range(part.first_side, part.side_end):
             diagonal[self.point.target[k]] += w[k]
-        add_multiple(self.point.n, 2 * self.system.damping, self.system.curvature, diagonal)
-        for t in range(self.point.n, self.point.size):
-            diagonal[t] = -1 / (diagonal[t] + LEAST_WEIGHT)
-        for k in range(self.point.equality_count):
+        if self.system.damping:
+            add_between(2 * self.system.damping, self.system.curvature, diagonal, part.begin, part.middle)
+        for t in range(part.begin, part.middle):
+            self.system.weight[t] = dual
+        for t in range(part.middle, part.end):
+            diagonal[t], self.system.weight[t] = -1 / (diagonal[t] + LEAST_WEIGHT), primal
+        for k in range(part.first_equality, part.equality_end):
             diagonal[self.point.equality[k]] = 0
 
-    cdef simd_void find_direction(self) noexcept nogil:
+    cdef void find_direction(self) noexcept nogil:
         """Mehrotra's (1992) predictor and corrector, and Gondzio's (1996) centrality correctors."""
-        cdef Direction* affine = &self.spare
-        cdef Direction* d = &self.direction
-        cdef Py_ssize_t k, sides = self.point.sides
-        cdef double mu = self.point.mu
+        cdef Direction* affine = &self.spare if self.point.sides else &self.direction
+        cdef int _
         self.primal_share = self.dual_share = 1
-        for k in range(sides):
-            affine.c[k] = self.point.s[k] * self.point.z[k]
-        self.solve(affine if sides else d)
-        if not sides:
+        self.solve(affine, <Step>PredictorCorrector.aim_predictor)
+        if not self.point.sides:
             return
-        cdef double mu_aff = self.mean_product(affine)
-        cdef double sigma = min(1.0, mu_aff / mu)
-        sigma *= sigma * sigma
-        self.pace_residuals(sigma * mu)
+        cdef double sigma = min(1.0, self.mean_product(affine) / self.point.mu)
+        self.target_mu = sigma * (sigma * sigma) * self.point.mu
+        self.pace_residuals(self.target_mu)
         # A predictor that is blocked at once is far too long, and its second-order term would swamp the rest.
-        cdef double weight = min(1.0, affine.primal_max / BLOCKED, affine.dual_max / BLOCKED)
-        for k in range(sides):
-            d.c[k] = affine.c[k] - sigma * mu + weight * affine.ds[k] * affine.dz[k]
-        self.solve(d)
-        for k in range(self.correctors):
-            if not self.correct_centrality(sigma * mu):
+        self.second_order = min(1.0, affine.primal_max / BLOCKED, affine.dual_max / BLOCKED)
+        self.solve(&self.direction, <Step>PredictorCorrector.aim_corrector)
+        for _ in range(self.correctors):
+            if not self.correct_centrality():
                 break
+
+    cdef simd_void aim_predictor(self, const Segment* part) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(part.first_side, part.side_end):
+            self.d.c[k] = self.point.s[k] * self.point.z[k]
+        self.form_rhs(part)
+
+    cdef simd_void aim_corrector(self, const Segment* part) noexcept nogil:
+        cdef const Direction* affine = &self.spare
+        cdef double mu = self.target_mu, weight = self.second_order
+        cdef Py_ssize_t k
+        for k in range(part.first_side, part.side_end):
+            self.d.c[k] = affine.c[k] - mu + weight * affine.ds[k] * affine.dz[k]
+        self.form_rhs(part)
+
+    cdef simd_void aim_centrality(self, const Segment* part) noexcept nogil:
+        """Aim the products of the trial step at [μ/10, 10μ]."""
+        cdef const Direction* d = &self.direction
+        cdef double mu = self.target_mu, primal = self.trial_primal, dual = self.trial_dual, product
+        cdef Py_ssize_t k
+        for k in range(part.first_side, part.side_end):
+            product = (self.point.s[k] + primal * d.ds[k]) * (self.point.z[k] + dual * d.dz[k])
+            self.d.c[k] = d.c[k] - max(min(max(product, mu / 10), 10 * mu) - product, -10 * mu)
+        self.form_rhs(part)
 
     cdef void pace_residuals(self, double mu) noexcept nogil:
         """Keep the residuals from falling much faster than μ.
@@ -198,80 +219,91 @@ cdef class PredictorCorrector:
         self.primal_share = 1 - primal / r_primal if r_primal > primal else 0
         self.dual_share = 1 - dual / r_dual if r_dual > dual else 0
 
-    cdef inline bint correct_centrality(self, double mu) noexcept nogil:
-        """Aim the products of a longer step at [μ/10, 10μ]. Keeps a gain, and says if another try may pay."""
-        cdef Direction* d = &self.direction
-        cdef double primal = alpha(d.primal_max), dual = alpha(d.dual_max), before = primal * dual, product
-        cdef Py_ssize_t k
+    cdef inline bint correct_centrality(self) noexcept nogil:
+        """Try for a longer step. Keeps a gain, and says if another try may pay."""
+        cdef double primal = alpha(self.direction.primal_max), dual = alpha(self.direction.dual_max)
         if min(primal, dual) > 0.9:
             return False
-        primal, dual = alpha(1.5 * primal + 0.1), alpha(1.5 * dual + 0.1)
-        for k in range(self.point.sides):
-            product = (self.point.s[k] + primal * d.ds[k]) * (self.point.z[k] + dual * d.dz[k])
-            self.spare.c[k] = d.c[k] - max(min(max(product, mu / 10), 10 * mu) - product, -10 * mu)
-        self.solve(&self.spare)
-        cdef double after = alpha(self.spare.primal_max) * alpha(self.spare.dual_max)
+        self.trial_primal, self.trial_dual = alpha(1.5 * primal + 0.1), alpha(1.5 * dual + 0.1)
+        self.solve(&self.spare, <Step>PredictorCorrector.aim_centrality)
+        cdef double before = primal * dual, after = alpha(self.spare.primal_max) * alpha(self.spare.dual_max)
         if after > before:
             self.direction, self.spare = self.spare, self.direction
         return after > 1.05 * before
 
-    cdef simd_void solve(self, Direction* d) noexcept nogil:
-        """Fill in d from its c."""
-        cdef Py_ssize_t k, t, n = self.point.n
+    cdef void solve(self, Direction* d, Step aim) noexcept nogil:
+        """Fill in d, for the c that `aim` sets."""
+        self.d = d
+        self.run(aim)
+        self.system.factor.substitute(d.v)
+        if self.refines_all:
+            self.system.refine(d.rhs, d.v)
+        self.expand()
+
+    cdef simd_void form_rhs(self, const Segment* part) noexcept nogil:
+        """Set the right-hand side from c, and copy it to [dx; dy]."""
+        cdef Py_ssize_t k, t
         cdef const int* target = self.point.target
         cdef const double* sign = self.point.sign
         cdef const double* residual = self.point.residual
         cdef const double* w = self.w
-        cdef double* g = self.g
-        cdef double* rhs = d.rhs
+        cdef double* rhs = self.d.rhs
         cdef double dual_share = self.dual_share, primal_share = self.primal_share
-        self.find_g(d)
-        for t in range(n):
+        self.find_g(part)
+        for t in range(part.begin, part.middle):
             rhs[t] = -dual_share * residual[t]
-        for t in range(n, self.point.size):
+        for t in range(part.middle, part.end):
             rhs[t] = -primal_share * residual[t]
-        for k in range(self.point.bound_sides):
-            rhs[target[k]] -= sign[k] * w[k] * g[k]
-        for k in range(self.point.bound_sides, self.point.sides):
-            rhs[target[k]] += sign[k] * w[k] * g[k] * self.system.diagonal[target[k]]
-        memcpy(d.v, rhs, self.point.size * sizeof(double))
-        self.system.factor.substitute(d.v)
-        if self.refines_all:
-            self.system.refine(rhs, d.v)
-        self.expand(d)
+        for k in range(part.first_side, part.bound_end):
+            rhs[target[k]] -= sign[k] * w[k] * self.g[k]
+        for k in range(part.bound_end, part.side_end):
+            rhs[target[k]] += sign[k] * w[k] * self.g[k] * self.system.diagonal[target[k]]
+        memcpy(self.d.v + part.begin, rhs + part.begin, (part.end - part.begin) * sizeof(double))
 
-    cdef inline void find_g(self, Direction* d) noexcept nogil:
+    cdef simd_void find_g(self, const Segment* part) noexcept nogil:
         cdef Py_ssize_t k
         cdef double share = self.primal_share
-        for k in range(self.point.sides):
-            self.g[k] = share * self.point.side_residual[k] - d.c[k] * self.inverse_z[k]
+        for k in range(part.first_side, part.side_end):
+            self.g[k] = share * self.point.side_residual[k] - self.d.c[k] * self.inverse_z[k]
 
-    cdef simd_void expand(self, Direction* d) noexcept nogil:
+    cdef void expand(self) noexcept nogil:
         """Recover ds, dz and alpha_max from [dx; dy] and g."""
-        cdef Py_ssize_t k, sides = self.point.sides
+        cdef const Segment* part = self.run(<Step>PredictorCorrector.expand_segment)
+        cdef Direction* d = self.d
+        cdef int k
+        d.primal_max, d.blocking_slack = part.primal.step, part.primal.side
+        d.dual_max, d.blocking_multiplier = part.dual.step, part.dual.side
+        for k in range(1, self.point.segments.count):
+            if part[k].primal.step < d.primal_max:
+                d.primal_max, d.blocking_slack = part[k].primal.step, part[k].first_side + part[k].primal.side
+            if part[k].dual.step < d.dual_max:
+                d.dual_max, d.blocking_multiplier = part[k].dual.step, part[k].first_side + part[k].dual.side
+
+    cdef simd_void expand_segment(self, Segment* part) noexcept nogil:
+        cdef Direction* d = self.d
+        cdef Py_ssize_t k, first = part.first_side, sides = part.side_end - first
         cdef const int* target = self.point.target
         cdef const double* sign = self.point.sign
         cdef const double* s = self.point.s
         cdef const double* z = self.point.z
         cdef const double* w = self.w
-        cdef const double* g = self.g
         cdef double* ds = d.ds
         cdef double* dz = d.dz
         cdef double shared, dy, inverse
-        for k in range(self.point.bound_sides):
-            dz[k] = w[k] * (sign[k] * d.v[target[k]] + g[k])
+        for k in range(first, part.bound_end):
+            dz[k] = w[k] * (sign[k] * d.v[target[k]] + self.g[k])
         # For a row, dz comes from dy itself: through dv, a large w would magnify the rounding.
-        for k in range(self.point.bound_sides, self.point.single_sides):
+        for k in range(part.bound_end, part.single_end):
             dz[k] = sign[k] * d.v[target[k]]
-        for k in range(self.point.single_sides, sides, 2):
+        for k in range(part.single_end, part.side_end, 2):
             dy = d.v[target[k]]
-            shared, inverse = g[k] + g[k + 1], 1 / (w[k] + w[k + 1])
+            shared, inverse = self.g[k] + self.g[k + 1], 1 / (w[k] + w[k + 1])
             dz[k] = w[k] * inverse * (w[k + 1] * shared - dy)
             dz[k + 1] = w[k + 1] * inverse * (w[k] * shared + dy)
-        for k in range(sides):
+        for k in range(first, part.side_end):
             ds[k] = -(d.c[k] + s[k] * dz[k]) * self.inverse_z[k]
-        d.primal_max = simd_ratio_test(sides, s, ds, &d.blocking_slack)
-        d.dual_max = simd_ratio_test(sides, z, dz, &d.blocking_multiplier)
+        part.primal.step = simd_ratio_test(sides, s + first, ds + first, &part.primal.side)
+        part.dual.step = simd_ratio_test(sides, z + first, dz + first, &part.dual.side)
 
     cdef bint is_accurate(self) noexcept nogil:
         """Refine the direction, learn from its errors, and say whether it will do."""
@@ -283,8 +315,9 @@ cdef class PredictorCorrector:
         if not self.refines_all:
             self.system.refine(d.rhs, d.v)
             if self.system.first_error > 1:
-                self.find_g(d)
-                self.expand(d)
+                self.d = d
+                self.run(<Step>PredictorCorrector.find_g)
+                self.expand()
         self.refines_all = self.system.first_error > POOR_SOLVE
         self.unchecked = self.system.first_error < 1e-3 and self.point.error > 1e-5
         cdef double dx, dy
@@ -298,13 +331,18 @@ cdef class PredictorCorrector:
 
     cdef inline double mean_product(self, Direction* d) noexcept nogil:
         """The mean of s·z after the longest steps along d."""
-        cdef Py_ssize_t k, sides = self.point.sides
-        cdef double primal = alpha(d.primal_max), dual = alpha(d.dual_max)
-        for k in range(sides):
-            self.g[k] = self.point.s[k] + primal * d.ds[k]
-        return max(dot(sides, self.g, self.point.z) + dual * dot(sides, self.g, d.dz), 0.0) / sides
+        self.d = d
+        return max(self.run(<Step>PredictorCorrector.add_products).sums[0], 0.0) / self.point.sides
 
-    cdef simd_void choose_step_lengths(self) noexcept nogil:
+    cdef simd_void add_products(self, Segment* part) noexcept nogil:
+        cdef const Direction* d = self.d
+        cdef Py_ssize_t k, first = part.first_side, end = part.side_end
+        cdef double primal = alpha(d.primal_max), dual = alpha(d.dual_max)
+        for k in range(first, end):
+            self.g[k] = self.point.s[k] + primal * d.ds[k]
+        part.sums[0] = dot_between(self.g, self.point.z, first, end) + dual * dot_between(self.g, d.dz, first, end)
+
+    cdef void choose_step_lengths(self) noexcept nogil:
         """Mehrotra's rule: go on until the blocking product is a small share of the mean."""
         cdef Direction* d = &self.direction
         if not self.point.sides:
@@ -321,17 +359,22 @@ cdef class PredictorCorrector:
             primal = dual = min(primal, dual)
         self.alpha_primal, self.alpha_dual = primal, dual
 
-    cdef simd_void advance(self) noexcept nogil:
+    cdef void advance(self) noexcept nogil:
         """Move the point, and set `size` to the largest change in x, y or z, relative to their sizes."""
-        cdef Direction* d = &self.direction
-        cdef Py_ssize_t n = self.point.n, m = self.point.size - n, sides = self.point.sides
         self.last_primal_scale, self.last_dual_scale = self.point.primal_scale(), self.point.dual_scale()
-        add_multiple(n, self.alpha_primal, d.v, self.point.v)
-        add_multiple(m, self.alpha_dual, d.v + n, self.point.y + n)
-        add_multiple(sides, self.alpha_primal, d.ds, self.point.s)
-        add_multiple(sides, self.alpha_dual, d.dz, self.point.z)
+        cdef const Segment* total = self.run(<Step>PredictorCorrector.move)
         self.size = max(
-            self.alpha_primal * largest(n, d.v) / (1 + self.point.x_size),
-            self.alpha_dual * max(largest(m, d.v + n), largest(sides, d.dz)) / (1 + self.point.y_size),
+            self.alpha_primal * total.maxima[0] / (1 + self.point.x_size),
+            self.alpha_dual * total.maxima[1] / (1 + self.point.y_size),
         )
         self.point.evaluate()
+
+    cdef simd_void move(self, Segment* part) noexcept nogil:
+        """Tallies the largest primal and dual entries of the direction."""
+        cdef const Direction* d = &self.direction
+        add_between(self.alpha_primal, d.v, self.point.v, part.begin, part.middle)
+        add_between(self.alpha_dual, d.v, self.point.y, part.middle, part.end)
+        add_between(self.alpha_primal, d.ds, self.point.s, part.first_side, part.side_end)
+        add_between(self.alpha_dual, d.dz, self.point.z, part.first_side, part.side_end)
+        part.maxima[0] = largest_between(d.v, part.begin, part.middle)
+        part.maxima[1] = max(largest_between(d.v, part.middle, part.end), largest_between(d.dz, part.first_side, part.side_end))

@@ -1,10 +1,17 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
 """Threads that share a list of tasks.
 
 Tasks are claimed in their order, and a task may wait for any earlier one, so there is no deadlock. A thread
-that waits sleeps. Helpers are started when a job needs them, and end after a second without one.
+that waits sleeps, after it has yielded its core for as long as a sleep and a waking would take. Helpers are
+started when a job needs them, and end after a second without one.
 """
 
-from posix.time cimport CLOCK_REALTIME, clock_gettime, timespec
+from libc.stdlib cimport calloc, free
+from posix.time cimport CLOCK_MONOTONIC, CLOCK_REALTIME, clock_gettime, timespec
+
+
+cdef extern from "<sched.h>" nogil:
+    int sched_yield()
 
 
 cdef extern from "<pthread.h>" nogil:
@@ -19,6 +26,7 @@ cdef extern from "<pthread.h>" nogil:
     int pthread_detach(pthread_t)
     int pthread_mutex_init(pthread_mutex_t*, void*)
     int pthread_mutex_lock(pthread_mutex_t*)
+    int pthread_mutex_trylock(pthread_mutex_t*)
     int pthread_mutex_unlock(pthread_mutex_t*)
     int pthread_cond_init(pthread_cond_t*, void*)
     int pthread_cond_destroy(pthread_cond_t*)
@@ -28,39 +36,12 @@ cdef extern from "<pthread.h>" nogil:
     int pthread_cond_broadcast(pthread_cond_t*)
 
 
-cdef extern from * nogil:
-    """
-    #define read_shared(address) __atomic_load_n(address, __ATOMIC_ACQUIRE)
-    #define write_shared(address, value) __atomic_store_n(address, value, __ATOMIC_RELEASE)
-    """
-    int read_shared(const int* address)
-    void write_shared(int* address, int value)
-
-
 cdef enum:
     PENDING, AWAITED, FINISHED
     IDLE_SECONDS = 1
+    LOCK_TRIES = 200  # the lock is held for a few instructions
 
-# Costs are in the unit of `Factor.factor_cost`, which is about a nanosecond.
-cdef double CHECKPOINT_COST = 2e7  # between calls of the checkpoint
-cdef double THREAD_COST = 3e5  # the least share of a job that repays a thread
-
-
-cdef struct Crew:
-    int size, equipped  # threads to use, and threads that have scratch
-    char* scratch
-    Py_ssize_t scratch_bytes  # for each thread
-    void* checkpoint  # a Python function, or NULL
-
-
-cdef struct Worker:
-    void* scratch
-    Job* job  # NULL for a thread that works alone
-    void* checkpoint  # NULL for a helper
-    double spent  # since that was last called
-
-
-ctypedef int (*Task)(void* context, Worker* worker, int number) except -1 nogil
+cdef double WAKING = 6e-5  # seconds
 
 
 cdef struct Job:
@@ -78,7 +59,7 @@ cdef struct Pool:
     pthread_mutex_t lock  # of the jobs too
     pthread_cond_t posted
     Job* jobs
-    int idle
+    int idle, posts
 
 
 cdef Pool pool
@@ -95,15 +76,28 @@ empty_pool()
 pthread_atfork(NULL, NULL, empty_pool)
 
 
-cdef inline void* borrowed(object checkpoint) noexcept nogil:
-    return NULL if checkpoint is None else <void*>checkpoint
+cdef inline void lock_pool() noexcept nogil:
+    cdef int _
+    for _ in range(LOCK_TRIES):
+        if pthread_mutex_trylock(&pool.lock) == 0:
+            return
+    pthread_mutex_lock(&pool.lock)
 
 
-cdef int muster(Crew* crew, int threads, double useful, object checkpoint, Workspace memory) except -1 nogil:
-    """Get ready to use `threads` threads, or as many as are `useful`."""
-    crew.size = max(<int>min(threads, useful), 1)
-    crew.checkpoint = borrowed(checkpoint)
-    return equip(crew, memory) if crew.size > crew.equipped else 0
+cdef inline double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+cdef bint soon_changes(const int* flag, int value) noexcept nogil:
+    """Whether the flag leaves this value before a sleep would pay. The caller must not hold the lock."""
+    cdef double end = now() + WAKING
+    while read_shared(flag) == value:
+        if now() > end:
+            return False
+        sched_yield()
+    return True
 
 
 cdef int equip(Crew* crew, Workspace memory) except -1 with gil:
@@ -117,38 +111,33 @@ cdef int call_checkpoint(void* checkpoint) except -1 with gil:
     return 0
 
 
-cdef inline int must_stop(Worker* worker, double cost) except -1 nogil:
-    """Count work. The calling thread raises what the checkpoint raises, and the helpers then get True."""
-    if worker.checkpoint == NULL:
-        return worker.job != NULL and read_shared(&worker.job.stopped)
-    worker.spent += cost
-    if worker.spent > CHECKPOINT_COST:
-        worker.spent = 0
-        call_checkpoint(worker.checkpoint)
-    return False
+cdef bint is_given_up(void* job) noexcept nogil:
+    return read_shared(&(<Job*>job).stopped)
 
 
-cdef inline void wait_for(Worker* worker, int number) noexcept nogil:
+cdef void wait_for(Worker* worker, int number) noexcept nogil:
     """Return once an earlier task has finished, or the job is given up."""
-    cdef Job* job = worker.job
-    if job != NULL and read_shared(&job.state[number]) != FINISHED:
-        pthread_mutex_lock(&pool.lock)
-        while job.state[number] != FINISHED and not job.stopped:
-            write_shared(&job.state[number], AWAITED)
-            pthread_cond_wait(&job.changed, &pool.lock)
-        pthread_mutex_unlock(&pool.lock)
+    cdef Job* job = <Job*>worker.job
+    if job == NULL or read_shared(&job.state[number]) == FINISHED:
+        return
+    soon_changes(&job.state[number], PENDING)
+    lock_pool()
+    while job.state[number] != FINISHED and not job.stopped:
+        write_shared(&job.state[number], AWAITED)
+        pthread_cond_wait(&job.changed, &pool.lock)
+    pthread_mutex_unlock(&pool.lock)
 
 
 cdef int take_tasks(Worker* worker) except -1 nogil:
     """Run tasks while any are left. The caller holds the lock, but loses it to an exception."""
-    cdef Job* job = worker.job
+    cdef Job* job = <Job*>worker.job
     cdef int number
     while job.claimed < job.count and not job.stopped:
         number = job.claimed
         job.claimed += 1
         pthread_mutex_unlock(&pool.lock)
         job.task(job.context, worker, number)
-        pthread_mutex_lock(&pool.lock)
+        lock_pool()
         if job.state[number] == AWAITED:
             pthread_cond_broadcast(&job.changed)
         write_shared(&job.state[number], FINISHED)
@@ -161,23 +150,32 @@ cdef bint help_with_a_job() noexcept nogil:
         job = job.following
     if job == NULL:
         return False
-    job.joined, job.present, pool.idle = job.joined + 1, job.present + 1, pool.idle - 1
+    job.joined, pool.idle = job.joined + 1, pool.idle - 1
+    write_shared(&job.present, job.present + 1)
     cdef Worker worker = Worker(job.crew.scratch + job.joined * job.crew.scratch_bytes, job, NULL, 0)
     take_tasks(&worker)
-    job.present, pool.idle = job.present - 1, pool.idle + 1
+    write_shared(&job.present, job.present - 1)
+    pool.idle += 1
     pthread_cond_broadcast(&job.changed)
     return True
 
 
-cdef void* serve(void* unused) noexcept nogil:
+cdef bint await_post() noexcept nogil:
+    """Wait until a job is posted, and say whether one was."""
     cdef timespec deadline
-    cdef bint expired = False
-    pthread_mutex_lock(&pool.lock)
-    while not expired:
-        if not help_with_a_job():
-            clock_gettime(CLOCK_REALTIME, &deadline)
-            deadline.tv_sec += IDLE_SECONDS
-            expired = pthread_cond_timedwait(&pool.posted, &pool.lock, &deadline) and not help_with_a_job()
+    cdef int posts = pool.posts
+    pthread_mutex_unlock(&pool.lock)
+    soon_changes(&pool.posts, posts)
+    lock_pool()
+    clock_gettime(CLOCK_REALTIME, &deadline)
+    deadline.tv_sec += IDLE_SECONDS
+    return pool.posts != posts or pthread_cond_timedwait(&pool.posted, &pool.lock, &deadline) == 0
+
+
+cdef void* serve(void* unused) noexcept nogil:
+    lock_pool()
+    while help_with_a_job() or await_post() or help_with_a_job():
+        pass
     pool.idle -= 1
     pthread_mutex_unlock(&pool.lock)
     return NULL
@@ -188,6 +186,7 @@ cdef void post(Job* job) noexcept nogil:
     cdef pthread_t thread
     cdef int _
     job.following, pool.jobs = pool.jobs, job
+    write_shared(&pool.posts, (pool.posts + 1) & 0xffffff)
     for _ in range(job.helpers):
         pthread_cond_signal(&pool.posted)
     while pool.idle < job.helpers and pthread_create(&thread, NULL, serve, NULL) == 0:
@@ -201,6 +200,11 @@ cdef void withdraw(Job* job) noexcept nogil:
     while link[0] != job:
         link = &link[0].following
     link[0] = job.following
+    cdef int present = job.present
+    if present:
+        pthread_mutex_unlock(&pool.lock)
+        soon_changes(&job.present, present)
+        lock_pool()
     while job.present:
         pthread_cond_wait(&job.changed, &pool.lock)
 
@@ -217,7 +221,7 @@ cdef int run_tasks(Crew* crew, Task task, void* context, int count) except -1 no
     job.task, job.context, job.crew, job.count, job.helpers = task, context, crew, count, helpers
     job.state = <int*>(job + 1)
     pthread_cond_init(&job.changed, NULL)
-    pthread_mutex_lock(&pool.lock)
+    lock_pool()
     post(job)
     cdef bint raised = True
     try:
@@ -225,7 +229,7 @@ cdef int run_tasks(Crew* crew, Task task, void* context, int count) except -1 no
         raised = False
     finally:
         if raised:
-            pthread_mutex_lock(&pool.lock)
+            lock_pool()
             write_shared(&job.stopped, True)
             pthread_cond_broadcast(&job.changed)
         withdraw(job)
@@ -233,3 +237,22 @@ cdef int run_tasks(Crew* crew, Task task, void* context, int count) except -1 no
         pthread_cond_destroy(&job.changed)
         free(job)
     return 0
+
+
+cdef struct Items:
+    Step step
+    void* context
+    char* first
+    size_t size
+
+
+cdef int item_task(void* context, Worker* worker, int number) except -1 nogil:
+    cdef Items* items = <Items*>context
+    items.step(items.context, items.first + number * items.size)
+    return 0
+
+
+cdef void share_items(int threads, Step step, void* context, void* items, int count, size_t size) noexcept nogil:
+    cdef Crew crew = Crew(threads, threads, NULL, 0, NULL)
+    cdef Items job = Items(step, context, <char*>items, size)
+    run_tasks(&crew, item_task, &job, count)
