@@ -40,7 +40,8 @@ cdef Copies make_copies(
                     use[0], use[1], original[count] = chunk, <int>(size + count), index[p]
                     count += 1
                 index[p] = use[1]
-    return Copies(size, count, <int*>memcpy(memory.reserve(count, sizeof(int)), original, count * sizeof(int)))
+    original = <int*>memcpy(memory.reserve(count, sizeof(int)), original, count * sizeof(int))
+    return Copies(size, count, original)
 
 
 cdef inline void clear_copies(Copies copies, double* x, int width) noexcept nogil:

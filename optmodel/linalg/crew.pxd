@@ -39,7 +39,9 @@ cdef int run_tasks(Crew* crew, Task task, void* context, int count) except -1 no
 cdef void wait_for(Worker* worker, int number) noexcept nogil
 cdef bint is_given_up(void* job) noexcept nogil
 cdef int call_checkpoint(void* checkpoint) except -1 with gil
-cdef void share_items(int threads, Step step, void* context, void* items, int count, size_t size) noexcept nogil
+cdef void share_items(
+    int threads, Step step, void* context, void* items, int count, size_t size
+) noexcept nogil
 
 
 cdef inline void* borrowed(object checkpoint) noexcept nogil:

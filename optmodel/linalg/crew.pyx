@@ -252,7 +252,9 @@ cdef int item_task(void* context, Worker* worker, int number) except -1 nogil:
     return 0
 
 
-cdef void share_items(int threads, Step step, void* context, void* items, int count, size_t size) noexcept nogil:
+cdef void share_items(
+    int threads, Step step, void* context, void* items, int count, size_t size
+) noexcept nogil:
     cdef Crew crew = Crew(threads, threads, NULL, 0, NULL)
     cdef Items job = Items(step, context, <char*>items, size)
     run_tasks(&crew, item_task, &job, count)

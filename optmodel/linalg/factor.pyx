@@ -14,13 +14,13 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.limits cimport INT_MAX
 from libc.math cimport fabs, fma, sqrt, sqrtf
 from libc.stdlib cimport free, malloc, qsort
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 import numpy as np
 
 from optmodel.linalg.buffers cimport (
-    add_multiple, dot, doubles, flags, inlined_void, ints, new_ints, new_offsets, offsets, simd_gemm, simd_gemv,
-    simd_gemv_transposed, simd_void,
+    add_multiple, dot, doubles, flags, inlined_void, ints, new_ints, new_offsets, offsets, simd_gemm,
+    simd_gemv, simd_gemv_transposed, simd_void,
 )
 from optmodel.linalg.crew cimport (
     CHECKPOINT_COST, THREAD_COST, Crew, Step, Worker, borrowed, for_each, must_stop, muster, read_shared,

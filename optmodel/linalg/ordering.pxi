@@ -19,15 +19,19 @@ cdef Analysis best_order(Matrix K, Py_ssize_t variables, object checkpoint):
     if not repays_dissection(best.work, K, 0):
         return best
     # Minimum degree mixes rows in among the variables, which can hide the separators of the normal equations.
-    cdef Analysis base = variables_first(K, variables, checkpoint) or best
-    base, best = base if base.work < NEARLY_AS_GOOD * best.work else best, cheaper(best, base)
+    cdef Analysis normal = variables_first(K, variables, checkpoint)
+    cdef bint is_normal = normal is not None and normal.work < NEARLY_AS_GOOD * best.work
     # Most nodes of a KKT matrix are cheap to eliminate, and the graph that they leave is quicker to dissect.
-    kept, rest, graph = without_short_subtrees(K, base, CHEAP_COLUMN)
+    kept, rest, graph = without_short_subtrees(K, normal if is_normal else best, CHEAP_COLUMN)
+    best = cheaper(best, normal) if is_normal else best
     if repays_dissection(best.work, K, len(rest)):
-        best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, checkpoint)]])))
-    # But a short column may be the best separator of its neighbours. A second try gains half as much.
-    if len(kept) > K.rows // 20 and repays_dissection(best.work / 2, K, K.rows):
-        best = cheaper(best, Analysis(K, dissect(pattern_of(K), checkpoint)))
+        best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, 1, checkpoint)]])))
+    # A second try gains a third as much. On normal equations METIS's luck varies by a factor of two.
+    # Elsewhere, a short column may be the best separator of its neighbours.
+    if is_normal and repays_dissection(best.work / 3, K, len(rest)):
+        best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, 2, checkpoint)]])))
+    elif not is_normal and len(kept) > K.rows // 20 and repays_dissection(best.work / 3, K, K.rows):
+        best = cheaper(best, Analysis(K, dissect(pattern_of(K), 1, checkpoint)))
     return best
 
 
@@ -57,7 +61,7 @@ cdef Analysis greedy_order(Matrix K, object checkpoint):
 
 
 cdef Analysis variables_first(Matrix K, Py_ssize_t variables, object checkpoint):
-    """The order of the normal equations, or None unless many `variables` are in a few rows and nothing else."""
+    """The order of the normal equations, if many `variables` are in a few rows and nothing else. Or None."""
     cdef Py_ssize_t j
     cdef Row row
     is_first = np.zeros(K.rows, dtype=bool)
@@ -158,7 +162,7 @@ cdef object graph_left(Matrix K, object eliminated, object roots, object rest):
     return rows[:, rest] + cliques @ cliques.T
 
 
-cdef object dissect(object graph, object checkpoint):
+cdef object dissect(object graph, int seed, object checkpoint):
     """METIS's nested dissection (Karypis and Kumar, 1998), which cannot be interrupted."""
     import pymetis
 
@@ -172,6 +176,6 @@ cdef object dissect(object graph, object checkpoint):
     adjacency = pymetis.CSRAdjacency(starts, entries.col[edges].astype(np.int64))
     # pfactor orders nodes of 20 times the mean degree last, since no separator can avoid them. ufactor lets a
     # part be 40% over its share: the graphs of linear programs seldom have a small separator in the middle.
-    options = pymetis.Options(pfactor=200, ufactor=400, seed=0)
+    options = pymetis.Options(pfactor=200, ufactor=400, seed=seed)
     order, _ = pymetis.nested_dissection(adjacency, options=options)
     return np.asarray(order, dtype=np.int32)

@@ -10,6 +10,7 @@ cdef double LEAST_TASK = 75e3
 
 cdef struct Panel:  # consecutive columns with one pattern
     int first, width, height
+    int depth  # the columns in its updates: its own and those of the twins after it, which have 0
     int task
     const int* below  # the ascending rows under the square block
     double* value
@@ -48,7 +49,7 @@ cdef Updates list_updates(int count, const Panel* panel, const int* owner, Works
     cdef int s, i, target, width
     for s in range(count):
         i = 0
-        while i < panel[s].height - panel[s].width:
+        while panel[s].depth and i < panel[s].height - panel[s].width:
             target = owner[panel[s].below[i]]
             start[target + 2] += 1
             i += rows_within(&panel[s], i, &panel[target])
@@ -57,7 +58,7 @@ cdef Updates list_updates(int count, const Panel* panel, const int* owner, Works
     cdef Update* update = <Update*>memory.reserve(start[count + 1], sizeof(Update))
     for s in range(count):
         i = 0
-        while i < panel[s].height - panel[s].width:
+        while panel[s].depth and i < panel[s].height - panel[s].width:
             target = owner[panel[s].below[i]]
             width = rows_within(&panel[s], i, &panel[target])
             update[start[target + 1]] = Update(s, i, width, False)

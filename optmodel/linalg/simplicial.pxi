@@ -55,6 +55,7 @@ cdef class Simplicial(SparseFactor):
     """
 
     cdef int short_count
+    cdef int first_updated  # of the other columns, under its diagonal. Earlier panels read `given` itself
     cdef unsigned char* length  # of each, under the diagonal
     cdef Py_ssize_t* start  # of every column in `given`
     cdef int* place  # the row of each entry of the other columns
@@ -131,7 +132,9 @@ cdef class Simplicial(SparseFactor):
                 target = self.target + tail[q].target - tail[q].begin
                 for p in range(tail[q].begin, tail[q].end):
                     target[p] = <int>slot[below[p]]
-        at = entries
+        at, self.first_updated = entries, self.short_count
+        while self.first_updated < n and first_tail[self.first_updated + 1] == first_tail[self.short_count]:
+            self.first_updated += 1
         memset(slot, NONE, n * sizeof(Py_ssize_t))
         for k in range(self.short_count, n):
             self.start[k], row = at, K.row(self.order[k])
@@ -225,13 +228,19 @@ cdef class Simplicial(SparseFactor):
 
     cdef void load(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         """Set these columns to those of K + diag(shift)."""
-        cdef Py_ssize_t j, first = self.start[begin]
+        cdef Py_ssize_t j
         cdef double pivot
         for j in range(begin, end):
             pivot = self.diagonal[j] + self.shift[self.order[j]]
             self.pivots[j] = Pivot(pivot, fabs(pivot))
-        if self.short_count:
-            memcpy(self.value + first, self.given + first, (self.start[end] - first) * sizeof(double))
+        self.copy_entries(begin, min(end, self.short_count))
+        if self.first_updated < self.size:
+            self.copy_entries(max(begin, self.short_count, self.first_updated - WIDEST), end)
+
+    cdef inline void copy_entries(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        if begin < end:
+            begin, end = self.start[begin], self.start[end]
+            memcpy(self.value + begin, self.given + begin, (end - begin) * sizeof(double))
 
     cdef void load_share(self, const Chunk* chunk) noexcept nogil:
         self.load(chunk.share_begin, chunk.share_end)

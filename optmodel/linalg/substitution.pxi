@@ -25,6 +25,24 @@ cdef inline bint is_long_run(const Panel* panel) noexcept nogil:
     return panel.width == 1 and is_run(Row(panel.height - 1, panel.below, NULL))
 
 
+cdef inline inlined_void solve_panel_backward(
+    const Panel* panel, const double* inverse, double* y, double* gathered
+) noexcept nogil:
+    cdef double* own = y + panel.first
+    cdef int i, width = panel.width, height = panel.height
+    if is_long_run(panel):
+        own[0] = own[0] * inverse[0] - dot(height - 1, panel.value + 1, y + panel.below[0])
+    elif width <= 4:
+        backward_thin(width, height, panel.value, panel.below, inverse, own, y)
+    else:
+        for i in range(width):
+            gathered[i] = own[i] * inverse[i]
+        for i in range(width, height):
+            gathered[i] = y[panel.below[i - width]]
+        solve_upper(width, height, panel.value, gathered)
+        memcpy(own, gathered, width * sizeof(double))
+
+
 @cython.final
 cdef class Substitution:
     """It borrows the arrays of the factor that holds it."""
@@ -98,7 +116,8 @@ cdef class Substitution:
                     count += 1
         qsort(rows, count, sizeof(int), ascending)
         cdef int* below = <int*>memcpy(self.memory.reserve(count, sizeof(int)), rows, count * sizeof(int))
-        self.part[t] = Panel(first, end - first, end - first + count, t, below, self.memory.doubles(count))
+        cdef int width = end - first
+        self.part[t] = Panel(first, width, width + count, width, t, below, self.memory.doubles(count))
         return 0
 
     cdef int equip(self, int threads) except -1 nogil:
@@ -159,22 +178,12 @@ cdef class Substitution:
                     y[panel.below[i - width]] += gathered[i]
 
     cdef simd_void backward(self, Span span, double* y, double* gathered) noexcept nogil:
-        cdef const Panel* panel
-        cdef const double* inverse
-        cdef double* own
-        cdef int s, i, width, height
-        for s in range(span.end - 1, span.begin - 1, -1):
-            panel = &self.panel[s]
-            own, width, height = y + panel.first, panel.width, panel.height
-            inverse = self.inverse_pivot + panel.first
-            if is_long_run(panel):
-                own[0] = own[0] * inverse[0] - dot(height - 1, panel.value + 1, y + panel.below[0])
-            elif width <= 4:
-                backward_thin(width, height, panel.value, panel.below, inverse, own, y)
-            else:
-                for i in range(width):
-                    gathered[i] = own[i] * inverse[i]
-                for i in range(width, height):
-                    gathered[i] = y[panel.below[i - width]]
-                solve_upper(width, height, panel.value, gathered)
-                memcpy(own, gathered, width * sizeof(double))
+        """Twins need nothing of each other, so they are read in the order in which memory is fastest."""
+        cdef int s, begin, end = span.end
+        while end > span.begin:
+            begin = end - 1
+            while self.panel[begin].depth == 0 and begin > span.begin:
+                begin -= 1
+            for s in range(begin, end):
+                solve_panel_backward(&self.panel[s], self.inverse_pivot + self.panel[s].first, y, gathered)
+            end = begin

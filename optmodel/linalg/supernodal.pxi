@@ -6,7 +6,8 @@ panel gathers the updates that are ready while its last sources are still being 
 Li, 1999).
 
 A dense block of the matrix, such as a table of scenarios, gives many narrow panels that each fill much of one
-target. These are *batched*: copied side by side, and subtracted as one product.
+target. Neighbours with one pattern are *twins*, which lie side by side and are subtracted as one product.
+Others are *batched*: copied side by side for that.
 """
 
 cdef enum:
@@ -39,6 +40,22 @@ cdef inline void number_rows(const Panel* panel, int height, int* local_row) noe
         local_row[panel.below[i - width]] = <int>i
 
 
+cdef inline void wait_for_twins(Worker* worker, const Panel* leader, int own_task) noexcept nogil:
+    cdef const Panel* twin = leader
+    cdef int task = own_task
+    while twin == leader or twin.depth == 0:  # the target comes later, and is no twin
+        if twin.task != task and twin.task != own_task:
+            task = twin.task
+            wait_for(worker, task)
+        twin += 1
+
+
+cdef inline bint are_twins(const Panel* a, const Panel* b) noexcept nogil:
+    return a.width == b.width and a.height == b.height and not memcmp(
+        a.below, b.below, (a.height - a.width) * sizeof(int)
+    )
+
+
 cdef int factor_task(void* factor, Worker* worker, int number) except -1 nogil:
     return (<Supernodal>factor).factor_panels(worker, (<Supernodal>factor).schedule.task[number])
 
@@ -48,7 +65,7 @@ cdef class Supernodal(Simplicial):
     """The panels hold the columns after the short ones. The rows in `place` become places in the panels."""
 
     cdef Panel* panel
-    cdef int panels, widest, tallest, tallest_batch
+    cdef int panels, deepest, tallest, tallest_batch
     cdef Updates updates
     cdef Schedule schedule
     cdef double useful_threads
@@ -89,7 +106,7 @@ cdef class Supernodal(Simplicial):
 
     cdef inline int depth(self) noexcept nogil:
         """The most columns of any product."""
-        return WIDEST if self.tallest_batch else self.widest
+        return WIDEST if self.tallest_batch else self.deepest
 
     cdef Py_ssize_t lay_out_panels(self, int* owner) except -1:
         """Set the panel of each column in `owner`, and count the entries."""
@@ -98,6 +115,7 @@ cdef class Supernodal(Simplicial):
         cdef const Py_ssize_t* below_start = self.below_start + self.short_count
         cdef Py_ssize_t s, j, stored = 0
         cdef Panel* panel
+        cdef Panel* leader = NULL
         self.panel = <Panel*>self.memory.reserve(self.panels, sizeof(Panel))
         for s in range(self.panels):
             panel = &self.panel[s]
@@ -105,7 +123,11 @@ cdef class Supernodal(Simplicial):
             panel.height = panel.width + <int>(below_start[s + 1] - below_start[s])
             panel.below = self.below + below_start[s]
             stored += <Py_ssize_t>panel.width * panel.height
-            self.widest, self.tallest = max(self.widest, panel.width), max(self.tallest, panel.height)
+            if s and are_twins(leader, panel) and leader.depth + panel.width <= WIDEST:
+                leader.depth, panel.depth = leader.depth + panel.width, 0
+            else:
+                leader, panel.depth = panel, panel.width
+            self.deepest, self.tallest = max(self.deepest, leader.depth), max(self.tallest, panel.height)
             for j in range(first[s], first[s + 1]):
                 owner[j] = <int>s
         cdef double* values = <double*>self.memory.reserve(stored, sizeof(double))
@@ -131,8 +153,8 @@ cdef class Supernodal(Simplicial):
         cdef double height = source.height - source.width - update.start
         cdef double copying = target.height + height
         if update.batched:
-            return source.width * (DENSE_COST * trapezoid(target.width, target.height) + copying)
-        return trapezoid(update.width, height) * (SCATTER_COST + DENSE_COST * source.width) + UPDATE_COST
+            return source.depth * (DENSE_COST * trapezoid(target.width, target.height) + copying)
+        return trapezoid(update.width, height) * (SCATTER_COST + DENSE_COST * source.depth) + UPDATE_COST
 
     cdef double plan_panel(self, int s) noexcept nogil:
         """Choose the updates to batch, and find the panel's cost."""
@@ -143,11 +165,11 @@ cdef class Supernodal(Simplicial):
         for u in range(self.updates.start[s], self.updates.start[s + 1]):
             alone = self.update_cost(&update[u], panel)
             cost += alone
-            if self.panel[update[u].source].width <= NARROW <= panel.width:
+            if self.panel[update[u].source].depth <= NARROW <= panel.width:
                 update[u].batched = True
                 together = self.update_cost(&update[u], panel) + UPDATE_COST / 2
                 update[u].batched = together < alone
-                columns += update[u].batched * self.panel[update[u].source].width
+                columns += update[u].batched * self.panel[update[u].source].depth
                 saved += max(alone - together, 0)
         if columns >= LEAST_BATCH:
             self.tallest_batch, cost = max(self.tallest_batch, panel.height), cost - saved
@@ -228,8 +250,8 @@ cdef class Supernodal(Simplicial):
                 prefetch(&self.panel[update[6].source])
                 prefetch(self.panel[update[3].source].below + update[3].start)
                 prefetch(self.panel[update[3].source].value + update[3].start)
-            if source.task != panel.task:
-                wait_for(worker, source.task)
+            if worker.job != NULL:
+                wait_for_twins(worker, source, panel.task)
             if not numbered and source.width + update.start + update.width < source.height:
                 number_rows(panel, panel.height, scratch.local_row)
                 numbered = True
@@ -246,8 +268,8 @@ cdef class Supernodal(Simplicial):
         """Overwrite the panel with its columns of the Schur complement."""
         cdef double* value = panel.value
         cdef const int* place = self.place
-        cdef const double* entry = self.value
         cdef Py_ssize_t j, p, first = panel.first, width = panel.width, height = panel.height
+        cdef const double* entry = self.given if first + width <= self.first_updated else self.value
         cdef Py_ssize_t begin = self.start[first], end = self.start[first + width]
         if end - begin + 1 < width * height:
             memset(value, 0, width * height * sizeof(double))
@@ -266,14 +288,14 @@ cdef class Supernodal(Simplicial):
         cdef int i, height = source.height - source.width - update.start
         for i in range(height):
             scratch.targets[i] = scratch.local_row[rows[i]]
-        if source.width == 1 or (source.width <= 4 and (update.width < 3 or height < 12)):
+        if source.depth == 1 or (source.depth <= 4 and (update.width < 3 or height < 12)):
             subtract_thin(
-                height, update.width, source.width, L, source.height, self.pivot + source.first,
+                height, update.width, source.depth, L, source.height, self.pivot + source.first,
                 scratch.targets, target.value, target.height, scratch.magnitude,
             )
         else:
             subtract_product(
-                height, update.width, source.width, L, source.height, self.pivot + source.first,
+                height, update.width, source.depth, L, source.height, self.pivot + source.first,
                 scratch.targets, target.value, target.height, scratch.magnitude, scratch.pack,
             )
 
@@ -284,9 +306,9 @@ cdef class Supernodal(Simplicial):
         cdef const double* L = source.value + source.width + start
         cdef int i, j, height = source.height - source.width - start
         cdef double* column
-        if scratch.batched + source.width > WIDEST:
+        if scratch.batched + source.depth > WIDEST:
             self.subtract_batch(target, scratch)
-        for j in range(source.width):
+        for j in range(source.depth):
             column = scratch.batch + <Py_ssize_t>scratch.batched * target.height
             if height < target.height:
                 memset(column, 0, target.height * sizeof(double))

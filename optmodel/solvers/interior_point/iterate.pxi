@@ -7,7 +7,7 @@ The two sides of a range are neighbours.
 
 cdef double TINY = 1e-20  # keeps sizes positive where x or y is exactly 0
 
-cdef enum:  # the sums of a segment in `evaluate`
+cdef enum:  # the sums of a segment in `evaluate`; some are what a residual can hide in the gap
     PRODUCTS, HIDDEN_BY_SIDES, HIDDEN_BY_EQUALITIES, SUPPORT
 
 cdef enum:
@@ -118,8 +118,9 @@ cdef class Iterate:
         self.problem.C.multiply(self.v, self.v + self.n)
         cdef const Segment* total = self.segments.run(<Step>Iterate.evaluate_primal, <void*>self)
         cdef double products = total.sums[PRODUCTS]
-        cdef double hidden = total.sums[HIDDEN_BY_SIDES] + fabs(total.sums[HIDDEN_BY_EQUALITIES])  # in the gap
-        self.x_size, self.y_size, self.support = total.maxima[X_SIZE], total.maxima[Y_SIZE], total.sums[SUPPORT]
+        cdef double hidden = total.sums[HIDDEN_BY_SIDES] + fabs(total.sums[HIDDEN_BY_EQUALITIES])
+        self.x_size, self.y_size = total.maxima[X_SIZE], total.maxima[Y_SIZE]
+        self.support = total.sums[SUPPORT]
         self.primal_residual, self.user_primal = total.maxima[PRIMAL_RESIDUAL], total.maxima[USER_PRIMAL]
         self.primal_size = max(self.x_size, total.maxima[ROW_SIZE])
 
@@ -157,7 +158,8 @@ cdef class Iterate:
             share += r * self.y[t]
             support += self.problem.high[t] * self.y[t]
         memcpy(self.residual + part.begin, self.y + part.begin, (part.middle - part.begin) * sizeof(double))
-        part.sums[PRODUCTS], part.sums[SUPPORT] = dot_between(self.s, self.z, part.first_side, part.side_end), support
+        part.sums[PRODUCTS] = dot_between(self.s, self.z, part.first_side, part.side_end)
+        part.sums[SUPPORT] = support
         part.sums[HIDDEN_BY_SIDES], part.sums[HIDDEN_BY_EQUALITIES] = hidden, share
         part.maxima[X_SIZE] = largest_between(self.v, part.begin, part.middle)
         part.maxima[ROW_SIZE] = largest_between(self.v, part.middle, part.end)

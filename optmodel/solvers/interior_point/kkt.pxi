@@ -175,7 +175,8 @@ cdef class KKTSystem:
             shift[t] = self.diagonal[t] + rho
         for t in range(part.middle, part.end):
             shift[t] = self.diagonal[t] - delta
-        part.maxima[0] = memcmp(shift + part.begin, self.shift + part.begin, (part.end - part.begin) * sizeof(double)) != 0
+        cdef size_t length = (part.end - part.begin) * sizeof(double)
+        part.maxima[0] = memcmp(shift + part.begin, self.shift + part.begin, length) != 0
 
     cdef int decompose_soundly(self) except -1 nogil:
         """Factor with as much more regularization as it takes to keep the pivots, and remember how much."""
@@ -241,7 +242,8 @@ cdef class KKTSystem:
             wanted = self.weight[t] * self.rhs[t]
             # The equation of a far limit has huge terms, whose rounding is no error of the solve.
             r[t] = 0 if fabs(wanted - r[t]) <= 1e-14 * fabs(wanted) else wanted - r[t]
-        part.maxima[0], part.maxima[1] = largest_between(r, part.begin, part.middle), largest_between(r, part.middle, part.end)
+        part.maxima[0] = largest_between(r, part.begin, part.middle)
+        part.maxima[1] = largest_between(r, part.middle, part.end)
 
     cdef simd_void refine(self, const double* rhs, double* v) noexcept nogil:
         """Improve v until each residual is within its allowed error, or it stops improving."""

@@ -62,7 +62,9 @@ cdef inline double largest_between(const double* x, Py_ssize_t begin, Py_ssize_t
     return largest(end - begin, x + begin)
 
 
-cdef inline double dot_between(const double* x, const double* y, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+cdef inline double dot_between(
+    const double* x, const double* y, Py_ssize_t begin, Py_ssize_t end
+) noexcept nogil:
     return dot(end - begin, x + begin, y + begin)
 
 

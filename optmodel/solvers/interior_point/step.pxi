@@ -340,7 +340,8 @@ cdef class PredictorCorrector:
         cdef double primal = alpha(d.primal_max), dual = alpha(d.dual_max)
         for k in range(first, end):
             self.g[k] = self.point.s[k] + primal * d.ds[k]
-        part.sums[0] = dot_between(self.g, self.point.z, first, end) + dual * dot_between(self.g, d.dz, first, end)
+        part.sums[0] = dot_between(self.g, self.point.z, first, end)
+        part.sums[0] += dual * dot_between(self.g, d.dz, first, end)
 
     cdef void choose_step_lengths(self) noexcept nogil:
         """Mehrotra's rule: go on until the blocking product is a small share of the mean."""
@@ -377,4 +378,6 @@ cdef class PredictorCorrector:
         add_between(self.alpha_primal, d.ds, self.point.s, part.first_side, part.side_end)
         add_between(self.alpha_dual, d.dz, self.point.z, part.first_side, part.side_end)
         part.maxima[0] = largest_between(d.v, part.begin, part.middle)
-        part.maxima[1] = max(largest_between(d.v, part.middle, part.end), largest_between(d.dz, part.first_side, part.side_end))
+        part.maxima[1] = max(
+            largest_between(d.v, part.middle, part.end), largest_between(d.dz, part.first_side, part.side_end)
+        )
