@@ -8,7 +8,6 @@ error that the regularization causes in the few directions where it matters.
 
 cdef enum:
     MOST_REFINEMENTS = 10
-    FEW_PIVOTS = 2  # that refinement can make up for, if they are lost
 
 cdef double HEAVY = 1e5  # multiplications; lighter work is not worth asking how many cores there are
 # Multiplications in a factorization, up to which extended precision is used. 2e8 take about a second.
@@ -43,7 +42,6 @@ cdef class KKTSystem:
     cdef Py_ssize_t n, size, factorizations, refinements
     cdef Range range
     cdef double rho, delta
-    cdef double boost  # of both, for the polish
     cdef double damping  # the share of its diagonal that H needs in order to be semidefinite
     cdef bint damping_known
     cdef const double* curvature
@@ -95,7 +93,7 @@ cdef class KKTSystem:
     cdef void use_plain_precision(self) noexcept:
         self.factor, self.usual, self.range, self.balance = self.plain, None, PLAIN_RANGE, 1
         self.rho = self.delta = self.range.first
-        self.error, self.damping, self.damping_known, self.boost = 0, 0, False, 1
+        self.error, self.damping, self.damping_known = 0, 0, False
 
     cdef bint extend_precision(self, double most_work) except -1 with gil:
         """Go on in 32 digits with almost no regularization, unless too slow. Says if that is a change."""
@@ -177,19 +175,6 @@ cdef class KKTSystem:
             shift[t] = self.diagonal[t] - delta
         cdef size_t length = (part.end - part.begin) * sizeof(double)
         part.maxima[0] = memcmp(shift + part.begin, self.shift + part.begin, length) != 0
-
-    cdef int decompose_soundly(self) except -1 nogil:
-        """Factor with as much more regularization as it takes to keep the pivots, and remember how much."""
-        cdef double rho = self.rho, delta = self.delta
-        while True:
-            self.rho = min(rho * self.boost, self.range.most)
-            self.delta = min(delta * self.boost, self.range.most)
-            self.decompose()
-            if self.factor.repaired <= FEW_PIVOTS or self.rho == self.delta == self.range.most:
-                break
-            self.boost *= 10
-        self.rho, self.delta = rho, delta
-        return 0
 
     cdef void adapt(self, double dual_bias, double primal_bias) noexcept nogil:
         """Learn ρ and δ from the last refinement. The biases are in units of the errors that were allowed.

@@ -190,7 +190,7 @@ cdef class InteriorPoint:
         self.short_steps = self.short_steps + 1 if is_short else 0
         if self.short_steps < 2 or self.restarts == MOST_RESTARTS:
             return
-        if self.system.error > 1 or self.best_error < NEAR:  # then the steps are short for want of accuracy
+        if self.system.error > 1:  # then the steps are short for want of accuracy
             return
         # Growth counts only while the residual that drives it is what keeps the gap open.
         if x_size > OUTGROWN * primal and x_size * self.point.dual_residual > self.point.mu:
@@ -238,7 +238,7 @@ cdef class InteriorPoint:
             guess = 1000003 * guess + active[k] + 1
         if effort.insistent and guess == self.last_guess:
             return False
-        self.last_guess, self.system.boost = guess, 1
+        self.last_guess = guess
         self.system.balance = self.point.dual_scale() / self.point.primal_scale()
         return self.reaches_solution(effort)
 

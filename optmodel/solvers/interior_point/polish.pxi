@@ -76,7 +76,7 @@ cdef class Polisher:
         self.project_start()
         self.evaluate_roughly()
         self.pivoted = self.has_ray = False
-        self.system.decompose_soundly()
+        self.system.decompose()
         cdef bint unsolved = not self.solve() and self.equation_error() > GOOD_ENOUGH
         cdef bint inconsistent = unsolved and self.is_inconsistent()
         if unsolved and insistent and not inconsistent:
