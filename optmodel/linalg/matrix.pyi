@@ -5,6 +5,8 @@ from scipy.sparse import csr_array
 
 from optmodel.linalg.arrays import Floats, Ints, Offsets
 
+SLICE: int
+
 @final
 class Matrix:
     rows: int

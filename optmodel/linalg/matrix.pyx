@@ -70,15 +70,15 @@ cdef class Matrix:
 
         Products with the transpose are shared only `with_twin`, which doubles the memory.
         """
-        cdef Py_ssize_t i, begin = 0, cost = 0, total = self.stored + 2 * self.rows
-        if total < 4 * SLICE_COST or self.slice_count:
+        cdef Py_ssize_t i, begin = 0, cost = 0, total = self.stored + 2 * self.rows, share = SLICE
+        if total < 4 * share or self.slice_count:
             return 0
-        self.slice_array = new_offsets((total // SLICE_COST + 1) * sizeof(Slice) // sizeof(Py_ssize_t))
+        self.slice_array = new_offsets((total // share + 1) * sizeof(Slice) // sizeof(Py_ssize_t))
         self.slices = <Slice*>array_data(self.slice_array)
         cdef const int* long_rows = self.long_rows
         for i in range(self.rows):
             cost += self.row(i).size + 2
-            if (cost >= SLICE_COST and (i % 4 == 3 or not self.is_dense)) or i == self.rows - 1:
+            if (cost >= share and (i % 4 == 3 or not self.is_dense)) or i == self.rows - 1:
                 while long_rows and long_rows[0] < begin:
                     long_rows += 1
                 self.slices[self.slice_count] = Slice(begin, i + 1, long_rows)

@@ -2,7 +2,8 @@
 
 cdef enum:
     LONG_ROW = 12  # entries
-    SLICE_COST = 1 << 16  # entries, with two more for each row
+
+SLICE = 65536  # entries, with two more for each row
 
 
 cdef struct Product:  # of a matrix with x, which is added to y or overwrites it

@@ -9,6 +9,7 @@ from optmodel.linalg import factor as factors
 from optmodel.linalg.factor import Analysis, analyse, dense_saddle, extended_ldl, factor_in_place, ldl
 from optmodel.linalg.matrix import dense, from_scipy, saddle
 from tests.support.applications import differences
+from tests.support.problem_sets import large
 
 
 def grid(side, dimensions=2):
@@ -38,6 +39,58 @@ def test_each_factor_solves_a_quasidefinite_system_again_and_again(rng, monkeypa
         assert factor.factor(shift)
         expected = np.linalg.solve(K, b)
         assert_allclose(factor.solve(b), expected, atol=1e-7 * abs(expected).max())
+
+
+@pytest.mark.parametrize("kind", ["simplicial", "mixed"])
+@pytest.mark.parametrize("chunk", [1, 3, 20])
+def test_chunks_that_update_the_same_entries_add_up(rng, monkeypatch, kind, chunk):
+    monkeypatch.setattr(factors, "CHUNK", chunk)
+    H, C = grid(12).toarray(), rng.normal(size=(90, 144)) * (rng.random((90, 144)) < 0.015)
+    factor, solutions = make(kind, H, C, monkeypatch), []
+    shift, b = np.append(rng.uniform(1, 9, 144), -rng.uniform(1, 9, 90)), rng.normal(size=234)
+    for factor.threads in (1, 3, 2):
+        assert factor.factor(shift)
+        solutions.append(factor.solve(b))
+    K = np.block([[H, C.T], [C, np.zeros((90, 90))]]) + np.diag(shift)
+    assert_allclose(solutions[0], np.linalg.solve(K, b), atol=1e-12)
+    assert (solutions == solutions[0]).all()
+
+
+def test_the_lost_pivots_of_all_chunks_are_counted(monkeypatch):
+    monkeypatch.setattr(factors, "CHUNK", 4)
+    K = from_scipy(sp.eye_array(50))
+    plan, shift = analyse(K), np.zeros(50)
+    factor, shift[plan.order[[9, 10, 31]]] = ldl(K, analysis=plan), -2
+    assert not factor.factor(shift)
+    assert (factor.repaired, factor.first_repaired) == (3, 9)
+
+
+@pytest.mark.parametrize("scenarios", [3, 150, 700])
+@pytest.mark.parametrize("coupled", [False, True])
+def test_twin_panels_and_others_among_them(rng, monkeypatch, scenarios, coupled):
+    """Most rows are full. If `coupled`, short columns update the dense block too."""
+    C = rng.normal(size=(scenarios, 40))
+    C[rng.random(scenarios) < 0.1, 7] = 0
+    C = np.vstack([C, differences(40).toarray()[: 39 * coupled]])
+    factor, b = make("mixed", np.eye(40), C, monkeypatch), rng.normal(size=40 + len(C))
+    for _ in range(2):
+        shift = np.append(rng.uniform(1, 9, 40), -rng.uniform(1, 9, len(C)))
+        K = np.block([[np.eye(40), C.T], [C, np.zeros((len(C), len(C)))]]) + np.diag(shift)
+        assert factor.factor(shift)
+        assert_allclose(factor.solve(b), np.linalg.solve(K, b), atol=1e-11)
+
+
+@pytest.mark.parametrize("longest", [0, 256])
+def test_a_relative_shift_keeps_the_pivots_of_dependent_rows(rng, longest):
+    n, rank = 60, 20
+    C = rng.normal(size=(2 * rank, rank)) @ rng.normal(size=(rank, n))
+    K = saddle(dense(np.eye(n)), dense(C))
+    factor = ldl(K, n, Analysis(K, np.arange(K.rows, dtype=np.int32)).find_pattern(K, longest))
+    shift, x = np.append(np.zeros(n), np.full(len(C), -1e-20)), C.T @ rng.normal(size=len(C))
+    assert not factor.factor(shift)
+    factor.relative_shift = 10 * np.finfo(float).eps
+    assert factor.factor(shift)
+    assert_allclose(factor.solve(np.append(np.zeros(n), C @ x))[:n], x, atol=1e-9 * abs(x).max())
 
 
 def test_extended_precision_survives_a_pivot_that_wipes_out_the_rest():
@@ -143,6 +196,12 @@ def test_cheap_variables_do_not_spoil_the_dissection_of_the_graph_that_they_leav
     incidence = sp.csr_array((np.ones(2 * edges.nnz), (np.r_[edges.row, edges.col], np.r_[links, links])))
     K = saddle(from_scipy(sp.eye_array(edges.nnz, format="csr")), from_scipy(incidence))
     assert analyse(K).work <= 1.25 * analyse(from_scipy(cube)).work
+
+
+def test_a_linear_program_is_also_ordered_by_its_normal_equations(problems):
+    data = large(problems, "BTS4").data
+    K = saddle(from_scipy(data["H"]), from_scipy(sp.vstack([data["A"], data["Aeq"]])))
+    assert analyse(K, None, len(data["f"])).work < 0.8 * analyse(K).work
 
 
 def test_deferring_long_rows_leaves_the_order_sparse():

@@ -7,6 +7,8 @@ from optmodel.solvers.presolve.transforms import Presolved
 from optmodel.solvers.qp import QP, Duals
 from optmodel.solvers.settings import Settings
 
+SEGMENT: int
+
 @final
 class InteriorPoint:
     iterations: int
