@@ -149,6 +149,7 @@ include "extended.pxi"
 include "chunks.pxi"
 include "simplicial.pxi"
 include "schedule.pxi"
+include "root.pxi"
 include "supernodal.pxi"
 include "substitution.pxi"
 

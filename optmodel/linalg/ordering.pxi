@@ -27,11 +27,12 @@ cdef Analysis best_order(Matrix K, Py_ssize_t variables, object checkpoint):
     if repays_dissection(best.work, K, len(rest)):
         best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, 1, checkpoint)]])))
     # A second try gains a third as much. On normal equations METIS's luck varies by a factor of two.
-    # Elsewhere, a short column may be the best separator of its neighbours.
+    # In other KKT matrices, a short column may be the best separator of its neighbours.
     if is_normal and repays_dissection(best.work / 3, K, len(rest)):
         best = cheaper(best, Analysis(K, np.concatenate([kept, rest[dissect(graph, 2, checkpoint)]])))
-    elif not is_normal and len(kept) > K.rows // 20 and repays_dissection(best.work / 3, K, K.rows):
-        best = cheaper(best, Analysis(K, dissect(pattern_of(K), 1, checkpoint)))
+    elif not is_normal and 0 < variables < K.rows < 20 * len(kept):
+        if repays_dissection(best.work / 3, K, K.rows):
+            best = cheaper(best, Analysis(K, dissect(pattern_of(K), 1, checkpoint)))
     return best
 
 

@@ -6,6 +6,8 @@ number of threads changes no bit.
 
 cdef double HANDOVER_COST = 3e4  # of waking a thread
 cdef double LEAST_TASK = 75e3
+cdef double SCATTER_COST = 0.8  # of finding an entry of the target
+cdef double UPDATE_COST = 40
 
 
 cdef struct Panel:  # consecutive columns with one pattern
@@ -36,6 +38,14 @@ cdef struct Schedule:  # each task needs only earlier ones
     Span* task
 
 
+cdef inline double trapezoid(double width, double height) noexcept nogil:
+    return width * (height - 0.5 * (width - 1))
+
+
+cdef inline double product_cost(double width, double height, int depth) noexcept nogil:
+    return trapezoid(width, height) * (SCATTER_COST + DENSE_COST * depth) + UPDATE_COST
+
+
 cdef inline int rows_within(const Panel* source, int start, const Panel* target) noexcept nogil:
     cdef int i = start + 1, rest = source.height - source.width, end = target.first + target.width
     while i < rest and source.below[i] < end:
@@ -43,14 +53,21 @@ cdef inline int rows_within(const Panel* source, int start, const Panel* target)
     return i - start
 
 
-cdef Updates list_updates(int count, const Panel* panel, const int* owner, Workspace memory) except *:
-    """`owner` gives the panel of each column."""
+cdef inline int target_of(int source, int owner, int panels, const Root* root) noexcept nogil:
+    return panels + root.partial_of[source] if source < root.first <= owner else owner
+
+
+cdef Updates list_updates(
+    int panels, const Panel* panel, const int* owner, Root root, Workspace memory
+) except *:
+    """`owner` gives the panel of each column. The partial sums of the `root` follow the panels."""
+    cdef int count = panels + root.partials
     cdef Py_ssize_t* start = memory.offsets(count + 2)
     cdef int s, i, target, width
     for s in range(count):
         i = 0
         while panel[s].depth and i < panel[s].height - panel[s].width:
-            target = owner[panel[s].below[i]]
+            target = target_of(s, owner[panel[s].below[i]], panels, &root)
             start[target + 2] += 1
             i += rows_within(&panel[s], i, &panel[target])
     for s in range(count):
@@ -59,7 +76,7 @@ cdef Updates list_updates(int count, const Panel* panel, const int* owner, Works
     for s in range(count):
         i = 0
         while panel[s].depth and i < panel[s].height - panel[s].width:
-            target = owner[panel[s].below[i]]
+            target = target_of(s, owner[panel[s].below[i]], panels, &root)
             width = rows_within(&panel[s], i, &panel[target])
             update[start[target + 1]] = Update(s, i, width, False)
             start[target + 1] += 1

@@ -98,7 +98,8 @@ cdef class Substitution:
         cdef int* rows = <int*>scratch.reserve(self.size, sizeof(int))
         for t in range(schedule.count):
             self.make_part(t, parent, seen_by, rows)
-        self.updates = list_updates(schedule.count, self.part, self.part_of, self.memory)
+        cdef Root no_root = Root(schedule.count, 0, 0, NULL)
+        self.updates = list_updates(schedule.count, self.part, self.part_of, no_root, self.memory)
         return 0
 
     cdef int make_part(self, int t, const int* parent, int* seen_by, int* rows) except -1:

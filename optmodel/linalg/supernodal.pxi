@@ -14,9 +14,6 @@ cdef enum:
     NARROW = 8  # columns that are factored by plain loops
     LEAST_BATCH = 8  # columns
 
-cdef double SCATTER_COST = 0.8  # of finding an entry of the target
-cdef double UPDATE_COST = 40
-
 
 cdef struct PanelScratch:
     double* pack
@@ -26,10 +23,6 @@ cdef struct PanelScratch:
     int* local_row  # where each row stands in the panel
     int* targets
     int batched  # columns
-
-
-cdef inline double trapezoid(double width, double height) noexcept nogil:
-    return width * (height - 0.5 * (width - 1))
 
 
 cdef inline void number_rows(const Panel* panel, int height, int* local_row) noexcept nogil:
@@ -66,6 +59,7 @@ cdef class Supernodal(Simplicial):
 
     cdef Panel* panel
     cdef int panels, deepest, tallest, tallest_batch
+    cdef Root root  # whose partial sums follow the panels
     cdef Updates updates
     cdef Schedule schedule
     cdef double useful_threads
@@ -82,31 +76,34 @@ cdef class Supernodal(Simplicial):
         cdef int* owner = <int*>scratch.reserve(n, sizeof(int))
         cdef Py_ssize_t stored = self.lay_out_panels(owner)
         self.place_entries(<int*>scratch.reserve(n, sizeof(int)))
-        self.updates = list_updates(self.panels, self.panel, owner, self.memory)
+        self.root = find_root(self.panels, self.panel, scratch)
+        self.lay_out_partials()
+        self.updates = list_updates(self.panels, self.panel, owner, self.root, self.memory)
         self.pivot = <double*>self.memory.reserve(n, sizeof(double))
         self.is_repaired = <unsigned char*>self.memory.take(n, 1)
-        self.cost = <double*>self.memory.reserve(self.panels, sizeof(double))
+        self.cost = <double*>self.memory.reserve(self.panels + self.root.partials, sizeof(double))
         cdef int* parent = <int*>scratch.reserve(self.panels, sizeof(int))
         cdef int s
         cdef double cost = 0
         for s in range(self.panels):
             parent[s] = owner[self.panel[s].below[0]] if self.panel[s].height > self.panel[s].width else NONE
+        for s in range(self.panels + self.root.partials):
             cost += self.plan_panel(s)
-        if cost > 2 * THREAD_COST:
-            self.plan_tasks(parent, cost, scratch)
         self.substitution = Substitution.__new__(Substitution)
         self.substitution.plan(self, self.panels, self.panel, parent)
+        if cost > 2 * THREAD_COST:
+            self.plan_tasks(parent, cost, scratch)
         self.crew.scratch_bytes = (
-            sizeof(double) * (pack_size(self.depth()) + 2 * WIDEST + <Py_ssize_t>self.tallest_batch * WIDEST)
+            sizeof(double) * (self.pack_size() + 2 * WIDEST + <Py_ssize_t>self.tallest_batch * WIDEST)
             + sizeof(int) * (n + self.tallest)
         )
         muster(&self.crew, 1, 1, None, self.memory)
         self.factor_cost += analysis.work / 16 + 16 * stored + 32 * (n - self.short_count)
         self.solve_cost += stored + 12 * (n - self.short_count)
 
-    cdef inline int depth(self) noexcept nogil:
-        """The most columns of any product."""
-        return WIDEST if self.tallest_batch else self.deepest
+    cdef inline Py_ssize_t pack_size(self) noexcept nogil:
+        cdef int depth = WIDEST if self.tallest_batch else self.deepest
+        return pack_size(depth) + self.root.width * depth
 
     cdef Py_ssize_t lay_out_panels(self, int* owner) except -1:
         """Set the panel of each column in `owner`, and count the entries."""
@@ -116,7 +113,7 @@ cdef class Supernodal(Simplicial):
         cdef Py_ssize_t s, j, stored = 0
         cdef Panel* panel
         cdef Panel* leader = NULL
-        self.panel = <Panel*>self.memory.reserve(self.panels, sizeof(Panel))
+        self.panel = <Panel*>self.memory.reserve(self.panels + MOST_PARTIALS, sizeof(Panel))
         for s in range(self.panels):
             panel = &self.panel[s]
             panel.first, panel.width, panel.task = first[s], first[s + 1] - first[s], 0
@@ -136,6 +133,14 @@ cdef class Supernodal(Simplicial):
             values += <Py_ssize_t>self.panel[s].width * self.panel[s].height
         return stored
 
+    cdef int lay_out_partials(self) except -1:
+        cdef int s, width = self.root.width
+        cdef double* value
+        for s in range(self.panels, self.panels + self.root.partials):
+            value = <double*>self.memory.reserve(width * (width + 1), sizeof(double))
+            self.panel[s] = Panel(<int>self.size - width, width, width, width, 0, NULL, value)
+        return 0
+
     cdef void place_entries(self, int* local_row) noexcept nogil:
         cdef int* index = self.place
         cdef const Py_ssize_t* start
@@ -154,7 +159,7 @@ cdef class Supernodal(Simplicial):
         cdef double copying = target.height + height
         if update.batched:
             return source.depth * (DENSE_COST * trapezoid(target.width, target.height) + copying)
-        return trapezoid(update.width, height) * (SCATTER_COST + DENSE_COST * source.depth) + UPDATE_COST
+        return product_cost(update.width, height, source.depth)
 
     cdef double plan_panel(self, int s) noexcept nogil:
         """Choose the updates to batch, and find the panel's cost."""
@@ -176,32 +181,50 @@ cdef class Supernodal(Simplicial):
         elif columns:
             for u in range(self.updates.start[s], self.updates.start[s + 1]):
                 update[u].batched = False
-        cost += trapezoid(panel.width, panel.height) * (2 + DENSE_COST / 2 * panel.width)
+        cost += trapezoid(panel.width, panel.height) * (2 + DENSE_COST / 2 * panel.width * (s < self.panels))
         self.cost[s] = cost + UPDATE_COST
         return self.cost[s]
 
-    cdef int plan_tasks(self, const int* parent, double cost, Workspace scratch) except -1:
-        """Make the schedule, and play it through with a thread for each task to see how many are useful."""
-        cdef int* task_of = <int*>scratch.reserve(self.panels, sizeof(int))
-        cdef double share = min(max(cost / 48, LEAST_TASK), 4 * CHECKPOINT_COST)
-        self.schedule = group_panels(self.panels, parent, self.cost, share, LEAST_TASK, task_of, self.memory)
-        cdef double* finish = scratch.doubles(self.schedule.count)
-        cdef double remaining, longest = 0
-        cdef const Update* update = self.updates.update
-        cdef Py_ssize_t u
-        cdef int s, t
-        for s in range(self.panels):
-            t = self.panel[s].task = task_of[s]
-            remaining = self.cost[s]
-            for u in range(self.updates.start[s], self.updates.start[s + 1]):
-                if task_of[update[u].source] != t:
-                    finish[t] = max(finish[t], finish[task_of[update[u].source]] + HANDOVER_COST)
-                    finish[t] += self.update_cost(&update[u], &self.panel[s])
-                    remaining -= self.update_cost(&update[u], &self.panel[s])
-            finish[t] += remaining
-            longest = max(longest, finish[t])
-        self.useful_threads = useful_threads(cost, longest)
+    cdef int plan_tasks(self, int* parent, double cost, Workspace scratch) except -1:
+        """Make the schedule. Overwrites `parent`."""
+        cdef int s, t, body = self.root.first, count = self.panels + self.root.partials
+        cdef int* task_of = <int*>scratch.reserve(body, sizeof(int))
+        cdef double share = min(max(cost / 48, LEAST_TASK), 4.0 * CHECKPOINT_COST)
+        for s in range(body):
+            parent[s] = parent[s] if parent[s] < body else NONE
+        cdef Schedule grouped = group_panels(body, parent, self.cost, share, LEAST_TASK, task_of, scratch)
+        self.schedule.count = grouped.count + count - body
+        self.schedule.task = <Span*>self.memory.reserve(self.schedule.count, sizeof(Span))
+        memcpy(self.schedule.task, grouped.task, grouped.count * sizeof(Span))
+        for t in range(count - body):  # the partial sums, and then the root's panels
+            s = self.panels + t if t < self.root.partials else body + t - self.root.partials
+            self.schedule.task[grouped.count + t] = Span(s, s + 1)
+        for t in range(self.schedule.count):
+            for s in range(self.schedule.task[t].begin, self.schedule.task[t].end):
+                self.panel[s].task = t
+        self.useful_threads = useful_threads(cost, self.critical_path(scratch.doubles(self.schedule.count)))
         return 0
+
+    cdef double critical_path(self, double* finish) noexcept nogil:
+        """Play the schedule through with a thread for each task."""
+        cdef const Update* update = self.updates.update
+        cdef double remaining, longest = 0
+        cdef Py_ssize_t u
+        cdef int s, t, awaited
+        for t in range(self.schedule.count):
+            for s in range(self.schedule.task[t].begin, self.schedule.task[t].end):
+                remaining = self.cost[s]
+                if s == self.root.first < self.panels:
+                    finish[t] = longest
+                for u in range(self.updates.start[s], self.updates.start[s + 1]):
+                    awaited = self.panel[update[u].source].task
+                    if awaited != t:
+                        finish[t] = max(finish[t], finish[awaited] + HANDOVER_COST)
+                        finish[t] += self.update_cost(&update[u], &self.panel[s])
+                        remaining -= self.update_cost(&update[u], &self.panel[s])
+                finish[t] += remaining
+            longest = max(longest, finish[t])
+        return longest
 
     cdef int decompose(self, const double* shift) except -1 nogil:
         cdef Worker alone
@@ -213,7 +236,10 @@ cdef class Supernodal(Simplicial):
             run_tasks(&self.crew, factor_task, <void*>self, self.schedule.count)
         else:
             alone = Worker(self.crew.scratch, NULL, self.crew.checkpoint, 0)
-            self.factor_panels(&alone, Span(0, self.panels))
+            self.factor_panels(&alone, Span(0, self.root.first))
+            if self.root.partials:
+                self.factor_panels(&alone, Span(self.panels, self.panels + self.root.partials))
+                self.factor_panels(&alone, Span(self.root.first, self.panels))
         cdef unsigned char* first = <unsigned char*>memchr(self.is_repaired, 1, self.size)
         if first and not self.repaired:
             self.first_repaired = first - self.is_repaired
@@ -225,23 +251,41 @@ cdef class Supernodal(Simplicial):
         cdef PanelScratch scratch
         cdef int s
         scratch.pack, scratch.batched = <double*>worker.scratch, 0
-        scratch.magnitude = scratch.pack + pack_size(self.depth())
+        scratch.magnitude = scratch.pack + self.pack_size()
         scratch.batch_pivot, scratch.batch = scratch.magnitude + WIDEST, scratch.magnitude + 2 * WIDEST
         scratch.local_row = <int*>(scratch.batch + <Py_ssize_t>self.tallest_batch * WIDEST)
         scratch.targets = scratch.local_row + self.size
         for s in range(span.begin, span.end):
-            self.factor_panel(s, worker, &scratch)
+            if s < self.panels:
+                self.factor_panel(s, worker, &scratch)
+            else:
+                self.add_up_partial(s, worker, scratch)
             if must_stop(worker, self.cost[s]):
                 break
         return 0
 
     cdef simd_void factor_panel(self, int s, Worker* worker, PanelScratch* scratch) noexcept nogil:
         cdef const Panel* panel = &self.panel[s]
+        cdef int k
+        self.assemble(panel, scratch.magnitude)
+        for k in range(self.panels, self.panels + self.root.partials * (s >= self.root.first)):
+            wait_for(worker, self.panel[k].task)
+            add_partial(&self.panel[k], panel, scratch.magnitude)
+        self.subtract_updates(s, worker, scratch)
+        self.factor_columns(panel, scratch)
+
+    cdef void add_up_partial(self, int s, Worker* worker, PanelScratch scratch) noexcept nogil:
+        cdef const Panel* partial = &self.panel[s]
+        scratch.magnitude = magnitudes_of(partial)
+        memset(partial.value, 0, partial.width * (partial.width + 1) * sizeof(double))
+        self.subtract_updates(s, worker, &scratch)
+
+    cdef simd_void subtract_updates(self, int s, Worker* worker, PanelScratch* scratch) noexcept nogil:
+        cdef const Panel* panel = &self.panel[s]
         cdef const Update* update = self.updates.update + self.updates.start[s]
         cdef const Update* end = self.updates.update + self.updates.start[s + 1]
         cdef const Panel* source
         cdef bint numbered = False  # the rows below the square block, which many updates do not reach
-        self.assemble(panel, scratch.magnitude)
         if update < end:
             number_rows(panel, panel.width, scratch.local_row)
         while update < end:
@@ -262,7 +306,6 @@ cdef class Supernodal(Simplicial):
             update += 1
         if scratch.batched:
             self.subtract_batch(panel, scratch)
-        self.factor_columns(panel, scratch)
 
     cdef inline inlined_void assemble(self, const Panel* panel, double* magnitude) noexcept nogil:
         """Overwrite the panel with its columns of the Schur complement."""

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from optmodel.linalg.factor import analyse, dense_saddle, extended_ldl, factor_in_place, ldl
+from optmodel.linalg.factor import Analysis, analyse, dense_saddle, extended_ldl, factor_in_place, ldl
 from optmodel.linalg.matrix import dense, from_scipy, saddle
 from optmodel.linalg.threads import default_threads
 from tests.support.applications import application
@@ -68,6 +68,23 @@ def test_the_solution_is_right_and_its_bits_do_not_depend_on_the_threads(name):
     factor = make(name, 1)
     for factor.threads in (2, 7, 3, 1):
         assert np.array_equal(solution(name, None, factor), x)
+
+
+@pytest.mark.parametrize(
+    ("width", "blocks", "density"), [(1, 3000, 1), (1, 6000, 0.3), (5, 400, 1), (48, 40, 1)]
+)
+def test_the_partial_sums_of_a_root_add_up(rng, width, blocks, density):
+    """Dense blocks are tied by a border. The last of the widest is both a twin and as full as the root."""
+    n, border = width * blocks, 130
+    B = sp.csr_array(rng.normal(size=(n, border)) * (rng.random((n, border)) < density))
+    K = sp.block_array([[sp.block_diag([np.eye(width) + 1] * blocks), B], [B.T, -sp.eye_array(border)]])
+    in_turn = Analysis(from_scipy(K), np.arange(n + border, dtype=np.int32)).find_pattern(from_scipy(K), 16)
+    factor, x, solutions = ldl(from_scipy(K), n, in_turn), rng.normal(size=n + border), []
+    for factor.threads in (1, 4, 2):
+        assert factor.factor(np.zeros(n + border))
+        solutions.append(factor.solve(K @ x))
+    np.testing.assert_allclose(solutions[0], x, atol=1e-9)
+    assert (solutions == solutions[0]).all()
 
 
 def test_several_callers_share_the_helpers():
