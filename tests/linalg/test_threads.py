@@ -71,7 +71,7 @@ def test_the_solution_is_right_and_its_bits_do_not_depend_on_the_threads(name):
 
 
 @pytest.mark.parametrize(
-    ("width", "blocks", "density"), [(1, 3000, 1), (1, 6000, 0.3), (5, 400, 1), (48, 40, 1)]
+    ("width", "blocks", "density"), [(1, 3000, 1), (1, 6000, 0.3), (5, 400, 1), (48, 41, 1)]
 )
 def test_the_partial_sums_of_a_root_add_up(rng, width, blocks, density):
     """Dense blocks are tied by a border. The last of the widest is both a twin and as full as the root."""

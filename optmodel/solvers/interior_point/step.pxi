@@ -46,6 +46,7 @@ cdef class PredictorCorrector:
     cdef double last_primal_scale, last_dual_scale  # before it
     cdef bint refines_all  # every direction, and not only the one that is taken
     cdef bint unchecked  # the last direction was so accurate that the next needs no look
+    cdef bint is_flat  # most variables have no curvature
     cdef int correctors
     cdef double dual_error, primal_error  # allowed in a direction
     cdef double dual_share, primal_share  # of each residual that a full step removes
@@ -68,6 +69,10 @@ cdef class PredictorCorrector:
             d.v, d.rhs = memory.doubles(point.size), memory.doubles(point.size)
             d.c = memory.doubles(3 * point.sides)
             d.ds, d.dz = d.c + point.sides, d.c + 2 * point.sides
+        cdef Py_ssize_t j, flat = 0
+        for j in range(point.n):
+            flat += system.curvature[j] == 0
+        self.is_flat = 2 * flat > point.n
         cdef double vectors = 10.0 * point.sides
         cdef double iteration = system.factor.factor_cost + 2 * (vectors + system.C.stored) + system.H.stored
         for k in range(3):
@@ -207,13 +212,14 @@ cdef class PredictorCorrector:
 
         Where the constraints leave no interior, some slacks are no larger than the primal residual, so their
         multipliers grow as μ over it. In the same way x drifts if the dual residual vanishes first. Later on,
-        to hold a residual brings them back to the size that they need, and their rounding with them.
+        to hold a residual brings them back to the size that they need. That matters where there is no
+        curvature, since ρ grows with the multipliers and then biases the steps.
         """
         cdef double primal = PACE * mu / self.dual_spread, dual = PACE * mu / self.primal_spread
         cdef double x_size = self.point.primal_scale(), y_size = self.point.dual_scale()
-        if y_size <= GROWING * self.last_dual_scale:
+        if self.is_flat and y_size <= GROWING * self.last_dual_scale:
             primal = max(primal, min(SMALL * self.point.primal_size, LATE_PACE * mu / y_size))
-        if x_size <= GROWING * self.last_primal_scale:
+        if self.is_flat and x_size <= GROWING * self.last_primal_scale:
             dual = max(dual, min(SMALL * self.point.dual_size, LATE_PACE * mu / x_size))
         cdef double r_primal = self.point.primal_residual, r_dual = self.point.dual_residual
         self.primal_share = 1 - primal / r_primal if r_primal > primal else 0
