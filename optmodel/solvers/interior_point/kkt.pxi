@@ -10,8 +10,10 @@ cdef enum:
     MOST_REFINEMENTS = 10
 
 cdef double HEAVY = 1e5  # multiplications; lighter work is not worth asking how many cores there are
-# Multiplications in a factorization, up to which extended precision is used. 2e8 take about a second.
-cdef double WORK_TO_POLISH = 2e6, WORK_TO_STEP = 2e7, WORK_WHEN_STUCK = 2e8
+# Multiplications in a factorization, up to which extended precision is used: to polish, and after the first,
+# second, third and any later iteration whose direction was poor. 2e8 take about a second.
+cdef double WORK_TO_POLISH = 2e6
+cdef double[4] WORK_TO_STEP = [3e4, 6e5, 1e7, 2e8]
 
 
 cdef struct Range:
@@ -44,6 +46,7 @@ cdef class KKTSystem:
     cdef double rho, delta
     cdef double damping  # the share of its diagonal that H needs in order to be semidefinite
     cdef bint damping_known
+    cdef int poor_directions
     cdef const double* curvature
     cdef double balance  # the size of the multipliers over that of x
     cdef double error, first_error, first_dual_error, first_primal_error
@@ -93,7 +96,7 @@ cdef class KKTSystem:
     cdef void use_plain_precision(self) noexcept:
         self.factor, self.usual, self.range, self.balance = self.plain, None, PLAIN_RANGE, 1
         self.rho = self.delta = self.range.first
-        self.error, self.damping, self.damping_known = 0, 0, False
+        self.error, self.damping, self.damping_known, self.poor_directions = 0, 0, False, 0
 
     cdef bint extend_precision(self, double most_work) except -1 with gil:
         """Go on in 32 digits with almost no regularization, unless too slow. Says if that is a change."""
@@ -107,6 +110,12 @@ cdef class KKTSystem:
         self.factor, self.range = self.extended, EXTENDED_RANGE
         self.rho = self.delta = self.range.first
         return True
+
+    cdef int consider_extending(self) except -1 nogil:
+        """After a poor direction. One or two do little harm, so the dearer the remedy, the later it comes."""
+        self.extend_precision(WORK_TO_STEP[min(self.poor_directions, 3)])
+        self.poor_directions += 1
+        return 0
 
     cdef int sharpen(self) except -1 with gil:
         """Regularize far less, in extended precision if that is cheap, until `unsharpen`."""

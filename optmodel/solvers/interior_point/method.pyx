@@ -104,7 +104,7 @@ cdef class InteriorPoint:
             if self.iterations >= self.max_iterations:
                 return SOLVED if self.has_converged() else ITERATION_LIMIT
             self.monitor.spend(self.system.iteration_cost())
-            self.stepper.find_accurate_direction(self.idle > 1)
+            self.stepper.find_accurate_direction()
             self.stepper.choose_step_lengths()
             self.stepper.advance()
             self.restart_if_outgrown()

@@ -112,7 +112,7 @@ cdef class PredictorCorrector:
         self.start_at(spread, spread)
         return 0
 
-    cdef int find_accurate_direction(self, bint is_stuck) except -1 nogil:
+    cdef int find_accurate_direction(self) except -1 nogil:
         """Factor and solve, again if the direction is not accurate enough."""
         cdef int attempt
         self.allow_errors()
@@ -126,7 +126,7 @@ cdef class PredictorCorrector:
             if self.is_accurate():
                 break
             if attempt == 1:
-                self.system.extend_precision(WORK_WHEN_STUCK if is_stuck else WORK_TO_STEP)
+                self.system.consider_extending()
         return 0
 
     cdef void allow_errors(self) noexcept nogil:
