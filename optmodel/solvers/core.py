@@ -24,7 +24,7 @@ from optmodel.solvers.kernels import Monitor, clip, measure
 from optmodel.solvers.outcome import SOLUTIONS, Outcome, Stop
 from optmodel.solvers.qp import Duals, Program, zero_duals
 from optmodel.solvers.settings import ACTIVE_SET, INTERIOR_POINT, REFLECTIVE, Settings, Start
-from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE, SHARP
+from optmodel.solvers.tolerances import ACCEPTABLE, DEFAULT_TOLERANCE, SHARP, SHARP_FEASIBILITY
 
 Algorithm = Callable[[Program[Any], Settings, Start, Monitor], Outcome]
 Answer = tuple[Outcome, Status]
@@ -188,6 +188,9 @@ class Recovery:
                 np.zeros(len(outcome.x)), outcome.memory, duals=shift.apply(outcome.duals), patient=True
             )
             answer, solved = self.correct(shift, start), shift.problem
+            # Dependent rows can conflict by their rounding, which the correction magnifies.
+            if answer[1].stop is Stop.STALLED and _meets_rows(status) and self.is_open() and not self.limit:
+                answer = self.correct(shift, start, auxiliary.relaxed(solved, np.zeros(len(outcome.x))))
             if status.stop is Stop.OPTIMAL and not _error(answer[1]) < _error(status):
                 return
 
@@ -228,6 +231,10 @@ class Recovery:
 
 def _error(status: Status) -> float:
     return inf if status.residuals is None else max(status.residuals.worst, status.coarseness)
+
+
+def _meets_rows(status: Status) -> bool:
+    return status.residuals is not None and status.residuals.primal <= SHARP_FEASIBILITY and not status.distant
 
 
 def _rank(status: Status) -> tuple[int, float]:

@@ -48,6 +48,7 @@ cdef enum:
 cdef double FIRST_GUESS = 1e6  # the error, over the tolerance, from which the active set may be guessed
 cdef double NEAR = 1e-5  # the error from which a point is worth refining
 cdef double DIVERGED = 1e4  # growth that suggests there is no solution
+cdef double SETBACK = 1e3
 cdef double SHORT_STEP = 0.3
 cdef double OUTGROWN = 100  # the point's size over its starting spread, at which a new start pays
 
@@ -171,6 +172,9 @@ cdef class InteriorPoint:
         for k in range(3):
             if max(floor[k], 1e-40) < figure[k] < 0.9 * self.lows[k]:
                 self.lows[k], self.idle = figure[k], 0
+        # Unequal steps can set the dual residual far back, and near the end its recovery is all that shows.
+        if figure[1] > SETBACK * self.lows[1] and self.point.gap < DEFAULT_TOLERANCE:
+            self.lows[1] = figure[1]
         return self.point.error == INFINITY or self.idle >= (
             PATIENCE_AT_ROUNDING if self.point.error < 1e-10 else PATIENCE
         )
