@@ -39,6 +39,7 @@ cdef extern from "<pthread.h>" nogil:
 cdef enum:
     PENDING, AWAITED, FINISHED
     IDLE_SECONDS = 1
+    LEAST_ITEMS = 4  # that repay the waking of a helper
     LOCK_TRIES = 200  # the lock is held for a few instructions
 
 cdef double WAKING = 6e-5  # seconds
@@ -255,6 +256,6 @@ cdef int item_task(void* context, Worker* worker, int number) except -1 nogil:
 cdef void share_items(
     int threads, Step step, void* context, void* items, int count, size_t size
 ) noexcept nogil:
-    cdef Crew crew = Crew(threads, threads, NULL, 0, NULL)
+    cdef Crew crew = Crew(min(threads, count // LEAST_ITEMS + 1), 0, NULL, 0, NULL)
     cdef Items job = Items(step, context, <char*>items, size)
     run_tasks(&crew, item_task, &job, count)

@@ -2,7 +2,8 @@
 
 Such columns cost more in mispredicted branches than in arithmetic. So the analysis puts them first, by their
 height in the tree and then by length: neighbours are then independent, and go through the same unrolled loop.
-What they leave of the other columns is the Schur complement, which `Supernodal` goes on to factor.
+If they are many, that order holds within each chunk. What they leave of the other columns is the Schur
+complement, which `Supernodal` goes on to factor.
 """
 
 

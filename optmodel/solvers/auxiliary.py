@@ -117,7 +117,7 @@ def recession_programs(qp: QP, cost: Floats) -> Iterator[QP]:
             return
         yield Program(empty(n, n), cost, qp.A, b, Aeq, np.zeros(Aeq.rows), lb, ub)
         slopes, cost = np.abs(qp.f) * box, qp.f
-        box = box * (slopes < _RESOLVED * slopes.max())
+        box = box * (slopes < _RESOLVED**0.5 * slopes.max())
 
 
 def damped(qp: QP) -> QP:

@@ -234,7 +234,9 @@ def _error(status: Status) -> float:
 
 
 def _meets_rows(status: Status) -> bool:
-    return status.residuals is not None and status.residuals.primal <= SHARP_FEASIBILITY and not status.distant
+    return (
+        status.residuals is not None and status.residuals.primal <= SHARP_FEASIBILITY and not status.distant
+    )
 
 
 def _rank(status: Status) -> tuple[int, float]:

@@ -12,12 +12,13 @@ from tests.support import campaign
 from tests.support.calls import INTERIOR_POINT, solve
 from tests.support.disguises import disguised
 from tests.support.problem_sets import large, maros_meszaros
+from tests.support.trials import in_other_units
 
 PUBLIC = {
     "a wider start when the solution outgrows the first": ("YAO STADAT2 STADAT3", 142),
     "limits that were saved to few digits": ("QSCORPIO QSCSD1 QSCSD8", 49),
     "an early guess at the active set": ("HS35MOD HS268 CVXQP2_S", 20),
-    "spare iterations after convergence": ("QCAPRI QGROW7 QPCSTAIR", 162),
+    "spare iterations after convergence": ("QCAPRI QGROW7 QPCSTAIR", 120),
 }
 DISGUISED = {
     "centrality correctors": ((3149, 2621, 4795, 1003, 1153, 3096), 152),
@@ -27,11 +28,12 @@ DISGUISED = {
     "less second order after a blocked predictor": ((2421, 4322, 1420, 1076, 2100, 4443), 199),
     "a refinement of every solve": ((2421, 1420, 4767, 1233, 4245, 3364), 268),
     "extended precision": ((4322, 5038, 761, 2411, 1861, 2154), 276),
-    "a sharper polish": ((3577, 1553, 3321, 3643, 5047, 431), 165),
-    "more regularization where the polish loses pivots": ((3577, 2297, 3793, 4607, 4787, 3159), 108),
+    "a sharper polish": ((3577, 1553, 3321, 3643, 5047, 431), 118),
+    "a relative shift of the pivots": ((3633, 1395, 5955, 1003, 4977, 1213), 112),
+    "few pivots while the guess can improve": ((5558, 5653, 1255, 1597, 1861, 629), 267),
     "a ratio test in the polish": ((2188, 4082, 5445, 1198, 4764, 4885), 123),
     "a step back from an overshoot": ((4764, 1476, 1134, 695, 4200, 5897), 185),
-    "no pivots on a guess with many faults": ((372, 124, 3589, 2489, 574, 1465), 236),
+    "no pivots on a guess with many faults": ((3443, 1455, 124, 5004, 3776, 1982), 163),
     "no second polish of the same guess": ((3686, 4920, 1624, 3038, 1817, 4289), 296),
     "a ray that the polish finds": ((4082, 2188, 1198, 4764, 1475, 4138), 120),
     "an accelerated refinement": ((4608, 36, 5608, 3149, 3643, 2297), 107),
@@ -77,6 +79,21 @@ def test_a_direction_after_a_very_accurate_one_is_not_checked(problems, work):
         solve(maros_meszaros(problems, name).data).output.iterations for name in ("HS118", "QSCTAP1")
     )
     assert work()[1] <= 0.75 * iterations
+
+
+def test_held_residuals_spare_a_large_degenerate_program_many_refinements(problems, work):
+    case = large(problems, "dfl001")
+    for seed in range(3):
+        assert solve(in_other_units(case, np.random.default_rng(seed), 3)[0].data).exitflag == 1
+    assert work()[1] <= 270
+
+
+def test_a_run_goes_on_while_the_dual_residual_recovers_from_unequal_steps(problems):
+    case = large(problems, "TOYSARAH")
+    others = (in_other_units(case, np.random.default_rng(seed))[0] for seed in range(12))
+    results = [solve(other.data) for other in others]
+    assert sum(result.exitflag == 1 for result in results) >= 11
+    assert sum(result.output.iterations for result in results) <= 480
 
 
 def test_negative_curvature_from_rounded_entries_is_damped(problems):
