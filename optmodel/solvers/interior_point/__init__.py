@@ -11,6 +11,7 @@ solves are cheap beside a factorization (Gondzio, 1996).
     solver       set-up, and its reuse by a warm start
     in_blocks    one run for each independent block
     method       the main loop, and when it stops
+    segments     the parts of a long vector, which threads share
     iterate      the point and its residuals
     step         the predictor-corrector step
     kkt          the linear system, its regularization and its refinement

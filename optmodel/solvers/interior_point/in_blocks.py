@@ -1,7 +1,7 @@
 """One run for each independent block, side by side, with one history for them all."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
@@ -33,12 +33,23 @@ def solve_in_blocks(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            outcomes = list((pool.map if workers > 1 else map)(run_block, blocks, monitors))
+            if workers > 1:
+                futures = [pool.submit(run_block, *pair) for pair in zip(blocks, monitors, strict=True)]
+                outcomes = list(map(_result, futures))
+            else:
+                outcomes = list(map(run_block, blocks, monitors))
         finally:
             for own in monitors:
                 own.deadline = 0  # so that Ctrl-C ends the other threads too
     _record(monitor, [list(own) for own in monitors if len(own)], (len(blocks) - 1) * shared_constant(qp))
     return join(qp, blocks, outcomes)
+
+
+def _result(future: Future[Outcome]) -> Outcome:
+    """Wake now and then: an editor's interrupt is no real signal, and would not end a plain wait."""
+    while not wait([future], 0.05).done:
+        pass
+    return future.result()
 
 
 def _record(

@@ -1,3 +1,7 @@
+import _thread
+import threading
+import time
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -6,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from optmodel.solvers import core
 from optmodel.solvers.intake.program import read_program
+from optmodel.solvers.interior_point import solver
+from optmodel.solvers.outcome import Stop
 from optmodel.solvers.presolve.blocks import split
 from optmodel.solvers.presolve.transforms import components
 from tests.support.applications import application
@@ -102,3 +108,19 @@ def test_a_row_of_fixed_variables_alone_still_counts(parts):
 def test_limits_hold_in_every_block(parts, limit):
     result = solve(side_by_side(parts), **limit)
     assert result.exitflag == 0 and result.output.iterations <= 2
+
+
+def test_ctrl_c_ends_the_blocks_that_other_threads_are_solving(monkeypatch):
+    run_block, stops, started = solver._run_block, [], threading.Barrier(2, _thread.interrupt_main)
+
+    def run_after_ctrl_c(qp, settings, monitor):
+        started.wait()
+        for _ in range(500):
+            time.sleep(0 if monitor.out_of_time() else 0.01)
+        stops.append((outcome := run_block(qp, settings, monitor)).stop)
+        return outcome
+
+    monkeypatch.setattr(solver, "_run_block", run_after_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        solve(side_by_side([application("denoising", 60).data] * 2), threads=2)
+    assert stops == [Stop.TIME_LIMIT] * 2
