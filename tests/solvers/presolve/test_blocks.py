@@ -111,11 +111,12 @@ def test_limits_hold_in_every_block(parts, limit):
 
 
 def test_ctrl_c_ends_the_blocks_that_other_threads_are_solving(monkeypatch):
-    run_block, stops, started = solver._run_block, [], threading.Barrier(2, _thread.interrupt_main)
+    run_block, stops = solver._run_block, []
+    started = threading.Barrier(2, threading.Timer(0.5, _thread.interrupt_main).start)
 
     def run_after_ctrl_c(qp, settings, monitor):
         started.wait()
-        for _ in range(500):
+        for _ in range(1000):
             time.sleep(0 if monitor.out_of_time() else 0.01)
         stops.append((outcome := run_block(qp, settings, monitor)).stop)
         return outcome
