@@ -22,7 +22,7 @@ PUBLIC = {
 }
 DISGUISED = {
     "centrality correctors": ((3149, 2621, 4795, 1003, 1153, 3096), 152),
-    "residuals that keep pace with mu": ((2421, 5235, 4322, 5510, 4688, 2869), 186),
+    "residuals that keep pace with mu": ((5235, 5510, 1003, 2695, 2095, 4443), 170),
     "equal primal and dual steps where H couples them": ((4831, 330, 453, 1153, 5510, 4688), 148),
     "regularization that adapts": ((76, 2180, 330, 1114, 4342, 4787), 275),
     "less second order after a blocked predictor": ((2421, 4322, 1420, 1076, 2100, 4443), 199),
@@ -31,11 +31,11 @@ DISGUISED = {
     "a sharper polish": ((3577, 1553, 3321, 3643, 5047, 431), 118),
     "a relative shift of the pivots": ((3633, 1395, 5955, 1003, 4977, 1213), 112),
     "few pivots while the guess can improve": ((5558, 5653, 1255, 1597, 1861, 629), 267),
-    "a ratio test in the polish": ((2188, 4082, 5445, 1198, 4764, 4885), 123),
+    "a ratio test in the polish": ((331, 4082, 5445, 1198, 4764, 4885), 90),
     "a step back from an overshoot": ((4764, 1476, 1134, 695, 4200, 5897), 185),
     "no pivots on a guess with many faults": ((3443, 1455, 124, 5004, 3776, 1982), 163),
     "no second polish of the same guess": ((3686, 4920, 1624, 3038, 1817, 4289), 296),
-    "a ray that the polish finds": ((4082, 2188, 1198, 4764, 1475, 4138), 120),
+    "a ray that the polish finds": ((4082, 5445, 1198, 4764, 1475, 4885), 85),
     "an accelerated refinement": ((4608, 36, 5608, 3149, 3643, 2297), 107),
     "settled multipliers that move into the objective": ((1036, 2143, 1443, 1960, 4289, 1499), 461),
 }
