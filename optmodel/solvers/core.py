@@ -151,9 +151,9 @@ class Recovery:
         if found.stop is Stop.STALLED and np.abs(found.x).max() <= np.abs(self.origin).max():
             found.stop = Stop.ROUNDING_LIMIT  # a correction need not be accurate to be enough
         claim = shift.undo(found)
-        claim.corrected = problem is None
-        claim.distant &= bool(2 * np.abs(found.x).max() > np.abs(claim.x).max())  # or only the correction is
         own = measure(shift.problem, found.x, found.duals)
+        claim.corrected = problem is None and not own.coarseness  # or it needs a correction itself
+        claim.distant &= bool(2 * np.abs(found.x).max() > np.abs(claim.x).max())  # or only the correction is
         solved = solved and own.optimality <= ACCEPTABLE and not (claim.distant or own.inflated)
         self.doubted |= (
             claim.stop is Stop.UNBOUNDED or np.abs(found.x).max() > 10 * np.abs(shift.origin).max()

@@ -9,6 +9,7 @@ from tests.support.disguises import disguised
 from tests.support.planted import planted
 
 MISLEADING = {
+    "a correction that is coarse itself": (325621, 507957, 516408, 534283),
     "large terms that cancel hide an error in x": (14915, 27180, 20129, 22329, 46870),
     "a huge cost hides an error in a variable of slight curvature": (11597, 91431, 143124, 218470, 258664),
     "a second correction is worse than the first": (73834,),
