@@ -209,6 +209,8 @@ class Recovery:
         )
         pivoting = Recovery(self.qp, settings, self.start, self.monitor.silent(), first)
         pivoting.refine(pivoting.correct(auxiliary.Shift(self.qp, outcome.x), Start(np.zeros(n))))
+        if self.ray is None and pivoting.ray is not None:
+            self.ray, self.doubted = pivoting.ray, True
         if pivoting.best is not first and pivoting.best[1].stop in SOLUTIONS:
             self.best, self.bounded = pivoting.best, self.bounded or pivoting.bounded
 

@@ -15,6 +15,7 @@ MISLEADING = {
     "a second correction is worse than the first": (73834,),
     "huge multipliers leave a degenerate point inexact": (3017, 64921, 152562),
     "only a correction sees the ray": (90034, 204192),
+    "only the crossover sees the ray": (621822,),
     "a ray lies in the rounding of huge costs": (35467, 39159, 39337, 56495, 198783),
     "the point of least violation drifts until it seems feasible": (32704,),
     "a slight multiplier of active-set is another variable's noise": (115202, 141954, 145276, 151304),
