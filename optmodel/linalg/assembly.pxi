@@ -25,7 +25,7 @@ cpdef Matrix stacked(Matrix top, Matrix bottom, double noise=0):
 
 cpdef Matrix saddle(Matrix H, Matrix C):
     """[H, C'; C, 0]."""
-    cdef Matrix transposed = C.transposed() if C.twin is None else C.twin
+    cdef Matrix transposed = C.transposed() if C.transpose is None else C.transpose
     cdef Matrix result = new_sparse(H.rows + C.rows, H.rows + C.rows, H.stored + 2 * transposed.stored)
     cdef Py_ssize_t i
     for i in range(H.rows):

@@ -91,14 +91,11 @@ cdef inline double now() noexcept nogil:
     return time.tv_sec + 1e-9 * time.tv_nsec
 
 
-cdef bint soon_changes(const int* flag, int value) noexcept nogil:
-    """Whether the flag leaves this value before a sleep would pay. The caller must not hold the lock."""
+cdef void yield_while(const int* flag, int value) noexcept nogil:
+    """Yield while the flag has this value, until a sleep would pay. The caller must not hold the lock."""
     cdef double end = now() + WAKING
-    while read_shared(flag) == value:
-        if now() > end:
-            return False
+    while read_shared(flag) == value and now() <= end:
         sched_yield()
-    return True
 
 
 cdef int equip(Crew* crew, Workspace memory) except -1 with gil:
@@ -121,7 +118,7 @@ cdef void wait_for(Worker* worker, int number) noexcept nogil:
     cdef Job* job = <Job*>worker.job
     if job == NULL or read_shared(&job.state[number]) == FINISHED:
         return
-    soon_changes(&job.state[number], PENDING)
+    yield_while(&job.state[number], PENDING)
     lock_pool()
     while job.state[number] != FINISHED and not job.stopped:
         write_shared(&job.state[number], AWAITED)
@@ -166,7 +163,7 @@ cdef bint await_post() noexcept nogil:
     cdef timespec deadline
     cdef int posts = pool.posts
     pthread_mutex_unlock(&pool.lock)
-    soon_changes(&pool.posts, posts)
+    yield_while(&pool.posts, posts)
     lock_pool()
     clock_gettime(CLOCK_REALTIME, &deadline)
     deadline.tv_sec += IDLE_SECONDS
@@ -204,7 +201,7 @@ cdef void withdraw(Job* job) noexcept nogil:
     cdef int present = job.present
     if present:
         pthread_mutex_unlock(&pool.lock)
-        soon_changes(&job.present, present)
+        yield_while(&job.present, present)
         lock_pool()
     while job.present:
         pthread_cond_wait(&job.changed, &pool.lock)

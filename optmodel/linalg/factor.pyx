@@ -189,5 +189,6 @@ cpdef Analysis analyse(Matrix K, object checkpoint=None, Py_ssize_t variables=0)
             "The sparse factor",
             "Couple fewer variables through H and the rows, or split the problem.",
         )
+    # The short columns index their entries and copies by int. An entry makes at most 8 updates.
     cdef bint fits = min(9 * analysis.entries, K.stored + K.rows * <double>SHORT_COLUMN**2) < INT_MAX
     return analysis.find_pattern(K, SHORT_COLUMN if fits else 0)

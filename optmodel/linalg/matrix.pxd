@@ -32,7 +32,7 @@ cdef class Matrix:
     cdef Slice* slices  # once `cut_for_threads` has been called, if the matrix is large
     cdef int slice_count, threads
     cdef object slice_array
-    cdef Matrix twin  # the transpose
+    cdef Matrix transpose  # or None
 
     cdef inline Row row(self, Py_ssize_t i) noexcept nogil:
         """Row i, with ascending columns. It may hold zeros, as dense rows usually do."""
@@ -43,7 +43,7 @@ cdef class Matrix:
         )
 
     cdef int list_entries(self) except -1
-    cdef int cut_for_threads(self, bint with_twin) except -1
+    cdef int cut_for_threads(self, bint with_transpose) except -1
     cdef void use_threads(self, int threads) noexcept
     cdef void multiply(self, const double* x, double* y) noexcept nogil
     cdef void add_transposed(self, const double* y, double* x) noexcept nogil

@@ -65,13 +65,13 @@ cdef class Matrix:
         long_row[0] = <int>self.rows
         return 0
 
-    cdef int cut_for_threads(self, bint with_twin) except -1:
+    cdef int cut_for_threads(self, bint with_transpose) except -1:
         """After `list_entries`, and once no entry will change, cut a large matrix into slices for threads.
 
-        Products with the transpose are shared only `with_twin`, which doubles the memory.
+        Products with the transpose are shared only `with_transpose`, which doubles the memory.
         """
         cdef Py_ssize_t i, begin = 0, cost = 0, total = self.stored + 2 * self.rows, share = SLICE
-        if total < 4 * share or self.slice_count:
+        if total < 4 * share:
             return 0
         self.slice_array = new_offsets((total // share + 1) * sizeof(Slice) // sizeof(Py_ssize_t))
         self.slices = <Slice*>array_data(self.slice_array)
@@ -83,38 +83,38 @@ cdef class Matrix:
                     long_rows += 1
                 self.slices[self.slice_count] = Slice(begin, i + 1, long_rows)
                 self.slice_count, begin, cost = self.slice_count + 1, i + 1, 0
-        if with_twin:
-            self.twin = self.transposed()
-            self.twin.list_entries()
-            self.twin.cut_for_threads(False)
+        if with_transpose:
+            self.transpose = self.transposed()
+            self.transpose.list_entries()
+            self.transpose.cut_for_threads(False)
         return 0
 
     cdef void use_threads(self, int threads) noexcept:
         self.threads = threads
-        if self.twin is not None:
-            self.twin.threads = threads
+        if self.transpose is not None:
+            self.transpose.threads = threads
 
     cdef void multiply(self, const double* x, double* y) noexcept nogil:
         """Overwrite y with M x."""
-        by_slices(self, <Step>multiply, Product(<void*>self, x, Sums(y, NULL, NULL), False))
+        by_slices(self, <Step>multiply, x, Sums(y, NULL, NULL), False)
 
     cdef void add_transposed(self, const double* y, double* x) noexcept nogil:
         """Add M'y to x."""
-        if self.twin is None:
+        if self.transpose is None:
             add_transposed(self, y, x)
         else:
-            by_slices(self.twin, <Step>multiply, Product(<void*>self.twin, y, Sums(x, NULL, NULL), True))
+            by_slices(self.transpose, <Step>multiply, y, Sums(x, NULL, NULL), True)
 
     cdef void add_product_exactly(self, const double* x, Sums y) noexcept nogil:
         """Add M x to y."""
-        by_slices(self, <Step>add_product_exactly, Product(<void*>self, x, y, True))
+        by_slices(self, <Step>add_product_exactly, x, y, True)
 
     cdef void add_transposed_exactly(self, const double* y, Sums x) noexcept nogil:
         """Add M'y to x."""
-        if self.twin is None:
+        if self.transpose is None:
             add_transposed_exactly(self, y, x)
         else:
-            self.twin.add_product_exactly(y, x)
+            self.transpose.add_product_exactly(y, x)
 
     def __matmul__(self, x):
         product = new_doubles(self.rows)

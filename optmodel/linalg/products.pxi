@@ -13,7 +13,8 @@ cdef struct Product:  # of a matrix with x, which is added to y or overwrites it
     bint adds
 
 
-cdef inline void by_slices(Matrix M, Step step, Product product) noexcept nogil:
+cdef inline void by_slices(Matrix M, Step step, const double* x, Sums y, bint adds) noexcept nogil:
+    cdef Product product = Product(<void*>M, x, y, adds)
     cdef Slice whole = Slice(0, M.rows, M.long_rows)
     if M.slice_count:
         for_each(M.threads, step, &product, M.slices, M.slice_count, sizeof(Slice))
